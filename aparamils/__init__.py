@@ -1,0 +1,49 @@
+"""An automatic algorithm configurator for one multicore workstation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aparamils.api import atune, tune
+    from aparamils.errors import AparamilsError, InputError, StoreError, TargetError
+    from aparamils.scenario.load import build_scenario, load_scenario
+    from aparamils.scenario.model import Scenario
+    from aparamils.session.events import Incumbent
+    from aparamils.session.result import Result
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "AparamilsError",
+    "Incumbent",
+    "InputError",
+    "Result",
+    "Scenario",
+    "StoreError",
+    "TargetError",
+    "atune",
+    "build_scenario",
+    "load_scenario",
+    "tune",
+]
+
+# Imported on first use, so that `--help` and worker processes start quickly.
+_HOMES = {
+    "api": ("atune", "tune"),
+    "errors": ("AparamilsError", "InputError", "StoreError", "TargetError"),
+    "scenario.load": ("build_scenario", "load_scenario"),
+    "scenario.model": ("Scenario",),
+    "session.events": ("Incumbent",),
+    "session.result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

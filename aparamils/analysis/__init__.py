@@ -1,0 +1,1 @@
+"""Validation, ablation, statistics, report and export."""

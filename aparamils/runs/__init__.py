@@ -1,0 +1,1 @@
+"""Run requests and results, the memory cache, worker slots and the budget."""

@@ -1,0 +1,126 @@
+"""A validated scenario. Readers check every value, so the rest of the package trusts these records."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from aparamils.runs.records import Instance
+from aparamils.space.configuration import Value
+
+if TYPE_CHECKING:
+    from aparamils.space.space import Space
+
+Measure = Literal["runtime", "wallclock", "runlength", "quality", "score", "speedup"]
+Statistic = Literal["mean", "median", "geomean", "q90", "adj_mean"]
+Strategy = Literal["guided", "focused", "basic", "random", "simple"]
+Capping = Literal["aggressive", "preserving", "none"]
+
+
+@dataclass(frozen=True)
+class Target:
+    """What to run. Exactly one of `command`, `wrapper` and `function` is set."""
+
+    directory: Path
+    """Absolute. The target runs here, and relative instance names start here."""
+    command: tuple[str, ...] = ()
+    wrapper: tuple[str, ...] = ()
+    wrapper_style: Literal["paramils", "smac", "aclib"] = "paramils"
+    function: str | Callable[..., Any] | bytes | None = None
+    """A "module:name", a function, or one that cloudpickle has serialised."""
+    param_format: str = "--{name}={value}"
+    param_args: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By parameter and spelled value, the words that replace `param_format`."""
+    params_file_format: str = "{name} = {value}"
+    success_exit_codes: tuple[int, ...] = (0,)
+    success_pattern: str | None = None
+    cost_pattern: str | None = None
+    cutoff: float = math.inf
+    cutoff_length: int | None = None
+    wall_limit: float | None = None
+    """Wall seconds of a run at the full cutoff; None derives them from the cutoff."""
+    memory: int | None = None
+    """Bytes of resident memory."""
+    cores: int = 1
+    deterministic: bool = False
+    anytime: bool = False
+    """Whether the last cost that a run printed still counts when the cutoff stops it."""
+    env: Mapping[str, str] = field(default_factory=dict)
+    files: tuple[str, ...] = ()
+    """Further files whose content identifies the target."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    measure: Measure = "runtime"
+    statistic: Statistic = "mean"
+    penalty: float = 10.0
+    maximize: bool = False
+
+
+@dataclass(frozen=True)
+class InstanceSet:
+    instances: tuple[Instance, ...] = (Instance(""),)
+    seeds: tuple[int, ...] | None = None
+    """One for each instance, which may then repeat: these pairs are used in order, and no others."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    wall: float | None = None
+    cpu: float | None = None
+    runs: int | None = None
+    iterations: int | None = None
+    min_charge: float = 0.0
+    """The least that one run is charged to `cpu`; ParamILS and SMAC use 0.1 s."""
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    strategy: Strategy = "guided"
+    capping: Capping = "aggressive"
+    n: int | None = None
+    """Runs per configuration: exact for basic, random and simple (None: 100), else a maximum (None: any)."""
+    chains: int | None = None
+    workers: int | None = None
+    seed: int = 0
+    bound_multiplier: float = 2.0
+    random_starts: int = 10
+    perturbation: int = 3
+    restart_probability: float = 0.01
+    start: Mapping[str, Value] | Literal["default", "random"] = "default"
+    """Where the search begins; parameters missing from a mapping keep their defaults."""
+    max_neighbours: int | None = None
+    """How many neighbours one step of a descent may try."""
+    stop_on_tie: bool = False
+    """Whether, in FocusedILS, a challenger with fewer runs loses a tie."""
+    restart_instead_of_perturbing: bool = False
+
+
+@dataclass(frozen=True)
+class ValidationSettings:
+    runs: int = 100
+    """Test pairs; 0 switches validation off."""
+    wall: float | None = None
+    """A limit in seconds; None derives one from the time that the search took."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A tuning problem. Get one from `load_scenario` or `build_scenario`."""
+
+    target: Target
+    space: Space
+    objective: Objective = Objective()
+    train: InstanceSet = InstanceSet()
+    test: InstanceSet | None = None
+    budget: Budget = Budget()
+    search: SearchSettings = SearchSettings()
+    validation: ValidationSettings = ValidationSettings()
+    source: Path | None = None
+    out: Path | None = None
+    """The output folder that a legacy scenario names."""
+    warnings: tuple[str, ...] = ()

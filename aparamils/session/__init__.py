@@ -1,0 +1,1 @@
+"""One tuning session: it joins the scenario, search, target and store."""

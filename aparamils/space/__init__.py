@@ -1,0 +1,1 @@
+"""Parameters, conditions, forbidden clauses, neighbours and sampling."""

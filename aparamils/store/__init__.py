@@ -1,0 +1,1 @@
+"""The run cache and the session state, in SQLite."""

@@ -1,0 +1,1 @@
+"""Building a call, supervising its process tree and judging its output."""
