@@ -1,0 +1,150 @@
+"""Digests of all that a cached run depends on. None of them depends on where the target's folder is."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from hashlib import blake2b
+from pathlib import Path
+
+from aparamils.runs.records import Instance
+from aparamils.scenario.model import Scenario, Target
+from aparamils.space.configuration import Value, spell
+from aparamils.targets.command import Template, split_words
+from aparamils.targets.program import find_program
+from aparamils.targets.sources import module_files, script_files
+
+Digest = Callable[[Path], str]
+
+
+def target_identity(scenario: Scenario, digest: Digest) -> str:
+    """Changes whenever a stored run might come out differently, and not when a domain is widened."""
+    target = scenario.target
+    words = target.command or target.wrapper
+    return _hash(
+        {
+            "words": [_portable(target, word) for word in words],
+            "program": _program(target, digest),
+            "named": [_content(path, digest) for word in words[1:] for path in _named_files(target, word)],
+            "python": _python_sources(target, digest),
+            "files": [_content(target.directory / name, digest) for name in target.files],
+            "env": {name: _portable(target, text) for name, text in target.env.items()},
+            "call": _call_rules(target),
+            "judging": _judging_rules(scenario),
+        }
+    )
+
+
+def call_identity(target: Target, values: Mapping[str, Value]) -> str:
+    """The `args` texts that these values select; empty if there are none. It belongs in a run's cache key."""
+    selected = {
+        name: split_words(texts[spell(values[name])])
+        for name, texts in target.param_args.items()
+        if name in values and spell(values[name]) in texts
+    }
+    return _hash(selected) if selected else ""
+
+
+def instance_identity(scenario: Scenario, instance: Instance, digest: Digest) -> str:
+    target = scenario.target
+    content = _content(target.directory / instance.name, digest) if instance.name else ""
+    name = _portable(target, instance.name)
+    if content and os.path.isabs(name):
+        name = os.path.basename(name)
+    return _hash([name, instance.specifics, content])
+
+
+def cpu_model() -> str:
+    with suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
+        fields = {}
+        for line in iter(file.readline, ""):
+            key, colon, text = line.partition(":")
+            if not colon:
+                break
+            fields[key.strip()] = " ".join(text.split())
+        # ARM has no model name, and many virtual machines show the same one for every generation.
+        name = fields.get("model name") or fields.get("cpu") or platform.machine()
+        keys = ("cpu family", "model", "CPU implementer", "CPU part")
+        numbers = "/".join(fields[key] for key in keys if key in fields)
+        return f"{name} ({numbers})" if numbers else name
+    key = "machdep.cpu.brand_string" if sys.platform == "darwin" else "hw.model"
+    with suppress(OSError, subprocess.SubprocessError):
+        return subprocess.check_output(["sysctl", "-n", key], text=True, stderr=subprocess.DEVNULL).strip()
+    return platform.machine()
+
+
+def _hash(data: object) -> str:
+    return blake2b(json.dumps(data, sort_keys=True).encode(), digest_size=16).hexdigest()
+
+
+def _portable(target: Target, text: str) -> str:
+    folder = str(target.directory)
+    return "." if text == folder else text.replace(folder + os.sep, "")
+
+
+def _content(path: Path, digest: Digest) -> str:
+    """Empty for what is neither a readable file nor a folder."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            return digest(path)
+        if os.path.isdir(path):
+            files = sorted(
+                each for each in path.rglob("*") if each.is_file() and "__pycache__" not in each.parts
+            )
+            return _hash([(str(each.relative_to(path)), _content(each, digest)) for each in files])
+    return ""
+
+
+def _program(target: Target, digest: Digest) -> str:
+    if target.function is not None:
+        from aparamils.targets.fingerprint import function_identity
+
+        return function_identity(target, digest)
+    word = (target.command or target.wrapper)[0]
+    path = sys.executable if word == "{python}" else find_program(target, word)
+    return "" if path is None else _content(Path(path), digest)
+
+
+def _named_files(target: Target, word: str) -> Iterator[Path]:
+    """The word itself, or a part of it as in --options=FILE, @FILE, -fFILE, a class path or a shell line."""
+    parts = {word, word.partition("=")[2], word[2:] if word.startswith("-") else ""}
+    parts.update(word.translate(str.maketrans("=:,;@<'\"()", " " * 10)).split())
+    redirected = {after.split()[0].strip("'\";") for after in word.split(">")[1:] if after.split()}
+    for part in sorted(parts - redirected):
+        if part and os.path.isfile(path := target.directory / part):
+            yield path
+
+
+def _python_sources(target: Target, digest: Digest) -> dict[str, str]:
+    """The module after -m, and the user's own modules that it or a named script imports."""
+    words = target.command or target.wrapper
+    files: dict[str, Path] = {}
+    for before, word in zip(("", *words), words, strict=False):
+        if before == "-m" and "python" in words[0] and all(map(str.isidentifier, word.split("."))):
+            files |= module_files(word, [str(target.directory)])
+        elif word.endswith(".py") and os.path.isfile(target.directory / word):
+            files |= script_files(target.directory / word)
+    return {name: _content(path, digest) for name, path in files.items()}
+
+
+def _call_rules(target: Target) -> list[object]:
+    if target.wrapper:
+        return [target.wrapper_style, target.cutoff_length]
+    if target.function is not None:
+        return [target.cores]
+    return [target.param_format, target.params_file_format if Template(target).uses("params_file") else ""]
+
+
+def _judging_rules(scenario: Scenario) -> list[object]:
+    target, measure = scenario.target, scenario.objective.measure
+    if measure in ("score", "speedup"):
+        measure = "runtime"
+    anytime = measure == "quality" and (target.anytime or bool(target.wrapper))
+    cutoff = float(target.cutoff) if anytime or Template(target).uses("cutoff") else None
+    cost_pattern = target.cost_pattern if measure in ("quality", "runlength") else None
+    codes = sorted(set(target.success_exit_codes))
+    limits = [target.memory, target.wall_limit and float(target.wall_limit), cutoff]
+    return [measure, anytime, codes, target.success_pattern, cost_pattern, *limits]

@@ -1,0 +1,73 @@
+"""A supervisor's life: take orders from the socket on standard input until the tuner hangs up."""
+
+import contextlib
+import os
+import resource
+import signal
+import socket
+import sys
+from collections.abc import Callable
+
+from .messages import Channel, Order, Outcome, Setup
+from .programs import Programs
+from .tree import Tree
+from .watch import Dismissed, Watch
+
+
+def main() -> None:
+    tuner = Channel(take_standard_input())
+    with contextlib.suppress(Dismissed, EOFError, ConnectionError):
+        _serve(tuner, Setup(*tuner.receive()))
+    os._exit(0)
+
+
+def take_standard_input() -> socket.socket:
+    """Move the socket out of the way, so that children read an empty file."""
+    connection = socket.socket(fileno=os.dup(0))
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return connection
+
+
+def _serve(tuner: Channel, setup: Setup) -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
+    watch = Watch(tuner, setup, _open_tree(setup))
+    run = _open_target(setup, watch)
+    try:
+        while True:
+            while (message := tuner.take()) is None:
+                watch.await_readable(tuner.fileno())
+                with contextlib.suppress(BlockingIOError):
+                    tuner.fill(socket.MSG_DONTWAIT)
+            tuner.send(tuple(run(Order(*message))))
+    finally:
+        watch.tree.spared.clear()
+        watch.end_tree()
+
+
+def _open_tree(setup: Setup) -> Tree:
+    if sys.platform == "linux" and not setup.portable:
+        with contextlib.suppress(ImportError, AttributeError, OSError):
+            from .linux import LinuxTree
+
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the tuner may have been ignoring it
+            return LinuxTree()
+    sys.path += setup.search_path
+    from .portable import PortableTree
+
+    signal.signal(signal.SIGCHLD, lambda number, frame: None)
+    return PortableTree()
+
+
+def _open_target(setup: Setup, watch: Watch) -> Callable[[Order], Outcome]:
+    try:
+        os.chdir(setup.directory)
+    except OSError as error:
+        refusal = Outcome(error=f"cannot enter {setup.directory}: {error.strerror}", unusable=True)
+        return lambda order: refusal
+    if setup.function is None:
+        return Programs(setup, watch).run
+    from .calls import Calls
+
+    return Calls(setup, watch).run

@@ -1,0 +1,187 @@
+"""Holds a tree to its limits, and ends it."""
+
+import contextlib
+import os
+import select
+import signal
+from collections.abc import Callable, Sequence
+from time import monotonic
+from types import FrameType
+
+from .messages import Channel, Order, Setup
+from .output import Output
+from .tree import Tree
+
+_LONGEST_NAP = 0.05
+_MEMORY_NAP = 0.01
+_SHORTEST_NAP = 0.0003
+_NEW_THREAD_NAP = 0.004
+_OUTPUT_REST = 0.002
+_SMALL_READ = 4096
+_LINGER_WALL = 0.25
+_LINGER_CPU = 0.005
+_KILL_PATIENCE = 10.0
+_DISMISSAL_GRACE = 0.2
+_DISMISSING_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+
+class Dismissed(Exception):
+    """The tuner has cancelled the run or has gone, or the supervisor was told to end."""
+
+
+class Watch:
+    def __init__(self, tuner: Channel, setup: Setup, tree: Tree) -> None:
+        self.tree = tree
+        self.output: Output | None = None
+        self._tuner = tuner
+        self._setup = setup
+        self._cores = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        )
+        self._dismissed = False
+        self._output_rests_until = 0.0
+        self._signals, wake = os.pipe()
+        os.set_blocking(wake, False)
+        signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+        for number in _DISMISSING_SIGNALS:
+            signal.signal(number, self._dismiss)
+
+    def await_readable(self, *descriptors: int) -> None:
+        """Wait with no limit, but not beyond the tuner's life."""
+        while not self._nap(0.5, descriptors):
+            self._check_tuner()
+
+    def until_readable(
+        self, descriptors: Sequence[int], order: Order, started: float, base: float = 0.0
+    ) -> str:
+        """Wait for a descriptor or SIGCHLD, and give "", or for a limit, and give its name.
+
+        `base` is the tree's CPU time before the run.
+        """
+        tree, memory = self.tree, self._setup.memory
+        deadline = started + order.wall_limit
+        reported, was_over = started, False
+        while True:
+            nap = min(self._safe_nap(order.cpu_limit - max(tree.cpu - base, 0.0)), deadline - monotonic())
+            if self._nap(nap, descriptors):
+                return ""
+            self._check_tuner()
+            tree.look()
+            now = monotonic()
+            if tree.cpu - base >= order.cpu_limit:
+                return "cpu"
+            # Between vfork and exec a child shows all its parent's memory, so one look is not proof.
+            is_over = memory is not None and tree.exceeds(memory)
+            if is_over and (was_over or len(tree.samples) == 1):
+                return "memory"
+            was_over = is_over
+            if now >= deadline:
+                if order.forgive_queueing:
+                    deadline = started + order.wall_limit + min(tree.queueing_time(), 9 * order.wall_limit)
+                if now >= deadline:
+                    return "wall"
+            if now - reported >= _LONGEST_NAP / 2:
+                reported = now
+                self._report(tree.cpu - base)
+                if self._reap_orphans():
+                    return ""
+
+    def let_output_settle(self) -> None:
+        """Give a filter such as tee a moment to pass on the last words of a program that has ended."""
+        self.tree.look()
+        enough = self.tree.cpu + _LINGER_CPU
+        self._wait_for(lambda: self.tree.is_empty() or self._cpu_now() > enough, _LINGER_WALL, 0.002)
+
+    def end_tree(self) -> None:
+        """TERM, a grace, KILL, and reaping. Raises Dismissed if something will not die."""
+        tree = self.tree
+        if tree.is_empty():
+            return
+        tree.look()
+        tree.send(signal.SIGTERM)
+        tree.send(signal.SIGCONT)
+        ended = self._wait_for(self._is_gone, self._setup.grace, 0.01)
+        if not ended and not self._wait_for(self._kill_all, _KILL_PATIENCE, 0.005, patient=True):
+            raise Dismissed
+
+    def _is_gone(self) -> bool:
+        if self.tree.is_empty():
+            return True
+        self.tree.look()
+        if self._setup.memory is not None and self.tree.exceeds(self._setup.memory):
+            self.tree.send(signal.SIGKILL)
+        return False
+
+    def _kill_all(self) -> bool:
+        self.tree.look()
+        self.tree.send(signal.SIGKILL)
+        return self.tree.is_empty()
+
+    def _cpu_now(self) -> float:
+        self.tree.look()
+        return self.tree.cpu
+
+    def _reap_orphans(self) -> bool:
+        """Keep zombies from piling up, and say whether there were any: one may be the run's first process."""
+        known = len(self.tree.exit_codes)
+        self.tree.reap()
+        return len(self.tree.exit_codes) > known
+
+    def _wait_for(
+        self, done: Callable[[], bool], seconds: float, longest: float, patient: bool = False
+    ) -> bool:
+        started, nap = monotonic(), _SHORTEST_NAP
+        while not done():
+            hurried = self._dismissed and not patient
+            if monotonic() - started > (min(seconds, _DISMISSAL_GRACE) if hurried else seconds):
+                return False
+            self._nap(nap, ())
+            nap = min(nap * 1.5, longest)
+        return True
+
+    def _safe_nap(self, cpu_left: float) -> float:
+        """A tree on k cores cannot use what is left in less than 1/k of it. Most use one, and need fewer looks."""
+        threads = sum(sample.threads for sample in self.tree.samples) or 1
+        nap = max(cpu_left / self._cores, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
+        return min(nap, _LONGEST_NAP if self._setup.memory is None else _MEMORY_NAP)
+
+    def _nap(self, seconds: float, descriptors: Sequence[int]) -> bool:
+        """Read output for a while. True if a descriptor or SIGCHLD cut that short."""
+        now = monotonic()
+        end, tuner = now + seconds, self._tuner.fileno()
+        while True:
+            watched, wake = [*descriptors, self._signals], end
+            if not self._dismissed:
+                watched.append(tuner)
+            if now < self._output_rests_until:
+                wake = min(end, self._output_rests_until)
+            elif self.output is not None:
+                watched += self.output.readers
+            for ready in select.select(watched, (), (), max(wake - now, 0.0))[0]:
+                if ready in descriptors:
+                    return True
+                if ready == self._signals:
+                    return signal.SIGCHLD in os.read(ready, 4096) and not self._dismissed
+                if ready == tuner:  # it says nothing during a run, except by hanging up
+                    self._dismissed = True
+                    return False
+                if self.output is not None and self.output.read(ready) < _SMALL_READ:
+                    # Waking for every line would cost the target a context switch each time.
+                    self._output_rests_until = monotonic() + _OUTPUT_REST
+            if (now := monotonic()) >= end:
+                return False
+
+    def _check_tuner(self) -> None:
+        # A forked copy of the tuner can hold the socket open after the tuner has died.
+        if self._dismissed or os.getppid() != self._setup.tuner:
+            self._dismissed = True
+            raise Dismissed
+
+    def _report(self, cpu: float) -> None:
+        """Never block: limits must hold while the tuner is suspended."""
+        if select.select((), [self._tuner], (), 0)[1]:
+            with contextlib.suppress(ConnectionError):
+                self._tuner.send(max(cpu, 0.0))
+
+    def _dismiss(self, number: int, frame: FrameType | None) -> None:
+        self._dismissed = True
