@@ -1,0 +1,59 @@
+"""The run cache in memory, and the rule for reusing a run."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from aparamils.runs.records import Instance, Pair, RunResult, Status
+from aparamils.space.configuration import Configuration, Value
+
+RunKey = tuple[str, Pair]
+EarlierRun = tuple[Mapping[str, Value], Pair, RunResult]
+
+
+def serve(known: RunResult, captime: float) -> RunResult | None:
+    """What a run under `captime` would give, if `known` settles that."""
+    if known.status is Status.TIMEOUT:
+        if known.captime <= captime:
+            return known if known.captime == captime else None
+    elif known.status is not Status.SUCCESS or known.runtime <= captime or known.captime == captime:
+        return known
+    return replace(known, status=Status.TIMEOUT, runtime=captime, captime=captime, value=None, answer="")
+
+
+def is_stronger(new: RunResult, old: RunResult) -> bool:
+    """A run that ended by itself beats a timeout, and a longer timeout beats a shorter one."""
+    return old.status is Status.TIMEOUT and (new.status is not Status.TIMEOUT or new.captime > old.captime)
+
+
+class RunCache:
+    """The strongest known result of each run. The store extends it with a database."""
+
+    def __init__(self) -> None:
+        self._results: dict[RunKey, RunResult] = {}
+
+    def is_ready(self, instance: Instance) -> bool:
+        """Whether lookups for an instance are complete without `prepare`."""
+        return True
+
+    async def prepare(self, instance: Instance) -> None:
+        pass
+
+    async def earlier_runs(self, limit: int) -> list[EarlierRun]:
+        """The latest valid runs on training instances that earlier sessions stored, oldest first."""
+        return []
+
+    def known(self, key: RunKey) -> RunResult | None:
+        return self._results.get(key)
+
+    def lookup(self, key: RunKey, captime: float) -> RunResult | None:
+        known = self._results.get(key)
+        return None if known is None else serve(known, captime)
+
+    def add(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
+        self._merge((configuration.id, pair), result)
+
+    def _merge(self, key: RunKey, result: RunResult) -> None:
+        old = self._results.get(key)
+        if old is None or is_stronger(result, old):
+            # Evidence can run to kilobytes, and the session keeps the first few failures itself.
+            self._results[key] = replace(result, failure=None) if result.failure else result

@@ -1,0 +1,204 @@
+"""Procedure 4 of the paper: bounded evaluation on the first N pairs, and the incumbent."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from anyio.lowlevel import checkpoint
+
+from aparamils.runs.broker import Broker
+from aparamils.runs.records import Pair, RunResult, Status
+from aparamils.scenario.model import Scenario
+from aparamils.search.pairs import PairList
+from aparamils.search.scoring import Score, Scorer, capped_score
+from aparamils.space.configuration import Configuration
+
+CAP_MARGIN = 0.001
+"""Added to a captime, so that it is positive and a capped run is strictly beyond its bound."""
+DEFAULT_N = 100
+_ROUNDING = 1 + 1e-9
+_CALLS_PER_TURN = 64
+
+
+class IncumbentListener(Protocol):
+    def incumbent_changed(self, evaluator: "Evaluator", chain: int) -> None: ...
+
+    def incumbent_extended(self, evaluator: "Evaluator", chain: int) -> None: ...
+
+
+@dataclass(slots=True)
+class History:
+    """What this search has asked about one configuration."""
+
+    asked: int = 0
+    """The paper's N(θ). Capping can leave it above the number of costs."""
+    costs: list[float] = field(default_factory=list)
+    """Of the complete runs on the first pairs."""
+    sums: list[float] = field(default_factory=lambda: [0.0])
+    capped_at: float = 0.0
+    """The longest captime that has stopped the run on the next pair."""
+
+    def append(self, cost: float) -> None:
+        self.costs.append(cost)
+        self.sums.append(self.sums[-1] + cost)
+        self.asked = max(self.asked, len(self.costs))
+        self.capped_at = 0.0
+
+
+class Batch(NamedTuple):
+    """An evaluation in progress."""
+
+    configuration: Configuration
+    n: int
+    allowance: float
+    """The sum of costs beyond which it is capped."""
+
+
+class Evaluator:
+    """Shared by all chains. Other chains act during every `await`, so nothing is assumed across one."""
+
+    def __init__(
+        self, scenario: Scenario, broker: Broker, start: Configuration, listener: IncumbentListener
+    ) -> None:
+        settings = scenario.search
+        self.scorer = Scorer(scenario)
+        self.pairs = PairList(scenario.train, scenario.target, settings.seed)
+        adaptive = settings.strategy in ("focused", "guided")
+        self.max_runs = min(self.pairs.limit, settings.n or (self.pairs.limit if adaptive else DEFAULT_N))
+        self.capping = settings.capping if self.scorer.cappable else "none"
+        self.incumbent = start
+        self.batches: dict[int, Batch] = {}
+        self.lessons = 0
+        """How many answers were new to this search. While it stands still, the search is in a rut."""
+        self.broker = broker
+        self._multiplier = settings.bound_multiplier
+        self._listener = listener
+        self._histories: dict[str, History] = {}
+        self._calls = 0
+
+    def history(self, configuration: Configuration) -> History:
+        history = self._histories.get(configuration.id)
+        if history is None:
+            history = self._histories[configuration.id] = History()
+        return history
+
+    @property
+    def incumbent_runs(self) -> int:
+        return len(self.history(self.incumbent).costs)
+
+    def score(self, configuration: Configuration, n: int) -> Score:
+        """The estimate from the first `n` pairs, which must be complete."""
+        history = self.history(configuration)
+        if self.scorer.objective.statistic == "mean" and history.sums[n] < math.inf:
+            return Score(0, history.sums[n] / n)
+        return self.scorer.score(history.costs[:n])
+
+    def is_capped(self, result: RunResult) -> bool:
+        return result.status is Status.TIMEOUT and result.captime < self.scorer.cutoff
+
+    def captime(self, remainder: float) -> float:
+        return min(self.scorer.cutoff, remainder + CAP_MARGIN)
+
+    def allowance(self, n: int, bound: Score | None, *, aggressive: bool = True) -> float:
+        """The sum of `n` costs beyond which an evaluation is capped."""
+        if self.capping == "none":
+            return math.inf
+        limit = math.inf if bound is None or bound.failures else n * bound.cost
+        sums = self.history(self.incumbent).sums
+        if aggressive and self.capping == "aggressive" and n < len(sums) and self._multiplier < math.inf:
+            limit = min(limit, self._multiplier * sums[n])
+        return limit * _ROUNDING
+
+    async def objective(
+        self,
+        configuration: Configuration,
+        n: int,
+        bound: Score | None = None,
+        chain: int = 0,
+        *,
+        aggressive: bool = True,
+    ) -> Score:
+        """The estimate on the first `n` pairs, or a capped score if it is above the bound."""
+        self._calls += 1
+        if self._calls % _CALLS_PER_TURN == 0:
+            await checkpoint()  # answers from memory never suspend, and must not starve the loop
+        await self._extend_incumbent(n, chain)
+        contends = n >= self.incumbent_runs
+        allowance = self.allowance(n, bound, aggressive=aggressive)
+        score = await self._evaluate(Batch(configuration, n, allowance), chain)
+        if contends and not score.capped:
+            await self._challenge(configuration, n, chain)
+        return score
+
+    async def recall(self, configuration: Configuration, n: int) -> None:
+        """Take up to `n` complete runs from the cache, as a resumed search does for its incumbent."""
+        cache, costs = self.broker.cache, []
+        for index in range(min(n, self.max_runs)):
+            pair = self.pairs[index]
+            if not cache.is_ready(pair.instance):
+                await cache.prepare(pair.instance)
+            if (result := cache.lookup((configuration.id, pair), self.scorer.cutoff)) is None:
+                break
+            costs.append(self.scorer.cost(result, pair.instance))
+        for cost in costs:  # all at once, so that an interruption leaves no partial estimate
+            self.history(configuration).append(cost)
+
+    def solved_any(self) -> bool:
+        """Whether any of the incumbent's runs solved its instance."""
+        keys = ((self.incumbent.id, self.pairs[index]) for index in range(self.incumbent_runs))
+        results = (self.broker.cache.lookup(key, self.scorer.cutoff) for key in keys)
+        return any(result is not None and self.scorer.solved(result) for result in results)
+
+    async def ask(self, configuration: Configuration, pair: Pair, captime: float, chain: int) -> RunResult:
+        """Every run that the search asks for passes through here."""
+        return await self.broker.run(configuration, pair, captime, chain)
+
+    async def _extend_incumbent(self, n: int, chain: int) -> None:
+        """Lines 1 and 2: no configuration has more runs than the incumbent."""
+        if self.incumbent_runs >= n:
+            return
+        while self.incumbent_runs < n:
+            self.batches[chain] = Batch(self.incumbent, n, math.inf)
+            await self._run_next(self.incumbent, self.scorer.cutoff, chain)
+        self._listener.incumbent_extended(self, chain)
+
+    async def _evaluate(self, batch: Batch, chain: int) -> Score:
+        configuration, n, allowance = self.batches[chain] = batch
+        history = self.history(configuration)
+        history.asked = max(history.asked, n)
+        while (done := len(history.costs)) < n and history.sums[done] <= allowance:
+            remainder = allowance - history.sums[done] if allowance < math.inf else math.inf
+            if history.capped_at > remainder:
+                return capped_score(n - done)
+            await self._run_next(configuration, self.captime(remainder), chain)
+        if history.sums[min(done, n)] > allowance:
+            return capped_score(n + 1 - bisect_right(history.sums, allowance))
+        return self.score(configuration, n)
+
+    async def _run_next(self, configuration: Configuration, captime: float, chain: int) -> None:
+        history = self.history(configuration)
+        index = len(history.costs)
+        pair = self.pairs[index]
+        result = await self.ask(configuration, pair, captime, chain)
+        self.lessons += 1
+        if len(history.costs) > index:
+            return  # another chain asked for the same run
+        if result.status is Status.TIMEOUT and captime < self.scorer.cutoff:
+            history.capped_at = max(history.capped_at, captime)
+        else:
+            history.append(self.scorer.cost(result, pair.instance))
+
+    async def _challenge(self, configuration: Configuration, n: int, chain: int) -> None:
+        """Line 13. If other chains have meanwhile given the incumbent more runs, a leader catches up."""
+        while configuration != self.incumbent and self.score(configuration, n) < self.score(
+            self.incumbent, n
+        ):
+            if n == self.incumbent_runs:
+                self.incumbent = configuration
+                self._listener.incumbent_changed(self, chain)
+                return
+            n = self.incumbent_runs
+            allowance = self.allowance(n, self.score(self.incumbent, n))
+            if (await self._evaluate(Batch(configuration, n, allowance), chain)).capped:
+                return

@@ -1,0 +1,116 @@
+"""One chain of the paper's searches: Algorithms 1 and 5, and SimpleLS."""
+
+import random
+from collections.abc import Iterable
+from itertools import islice
+
+from aparamils.scenario.model import Scenario
+from aparamils.search.better import Better, BetterFocused, BetterN
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.lookahead import Challengers, Lookahead
+from aparamils.search.sweep import Sweep
+from aparamils.space.configuration import Configuration
+
+_IDLE_ROUNDS = 10
+"""Rounds in a row that may ask for nothing new before the sweep takes over."""
+
+
+class Chain:
+    def __init__(
+        self,
+        index: int,
+        scenario: Scenario,
+        evaluator: Evaluator,
+        lookahead: Lookahead,
+        sweep: Sweep,
+        rng: random.Random,
+    ) -> None:
+        self._index = index
+        self._space = scenario.space
+        self._settings = settings = scenario.search
+        self._evaluator = evaluator
+        self._lookahead = lookahead
+        self._sweep = sweep
+        self._random = rng
+        self._better: Better = BetterN(evaluator, index)
+        if settings.strategy == "focused":
+            self._better = BetterFocused(evaluator, index, stop_on_tie=settings.stop_on_tie)
+        self._lessons = 0
+        self._idle_rounds = 0
+
+    async def run(self, start: Configuration, random_starts: int) -> None:
+        """Returns only when the strategy has nothing left to learn."""
+        if self._settings.strategy == "random":
+            await self._random_search()
+            return
+        optimum = await self._descend(await self._best_of_random(start, random_starts))
+        if self._settings.strategy != "simple":
+            await self._iterate(optimum)
+
+    async def _iterate(self, optimum: Configuration) -> None:
+        while await self._can_go_on():
+            candidate = await self._descend(self._perturb(optimum))
+            if await self._better(candidate, optimum):
+                optimum = candidate
+            if self._random.random() < self._settings.restart_probability:
+                optimum = self._space.sample(self._random)
+
+    async def _random_search(self) -> None:
+        source = self._fork_random()
+        challengers = self._announce(
+            self._evaluator.incumbent, iter(lambda: self._space.sample(source), None)
+        )
+        for challenger in challengers:
+            challengers.rival = self._evaluator.incumbent
+            await self._better(challenger, challengers.rival)
+            self._evaluator.broker.ledger.count_iteration()
+            if not await self._can_go_on():
+                return
+
+    async def _best_of_random(self, start: Configuration, count: int) -> Configuration:
+        source = self._fork_random()
+        challengers = self._announce(start, (self._space.sample(source) for _ in range(count)))
+        for challenger in challengers:
+            if await self._better(challenger, challengers.rival):
+                challengers.rival = challenger
+        return challengers.rival
+
+    async def _descend(self, current: Configuration) -> Configuration:
+        """Iterative first improvement. Ties move it on, so it skips what it has tried, or it could cycle."""
+        tried = {current.id}
+        while True:
+            neighbours = (
+                n for n in self._space.neighbours(current, self._fork_random()) if n.id not in tried
+            )
+            for neighbour in self._announce(current, islice(neighbours, self._settings.max_neighbours)):
+                tried.add(neighbour.id)
+                if await self._better(neighbour, current):
+                    current = neighbour
+                    break
+            else:
+                self._evaluator.broker.ledger.count_iteration()
+                return current
+
+    def _perturb(self, configuration: Configuration) -> Configuration:
+        if self._settings.restart_instead_of_perturbing:
+            return self._space.sample(self._random)
+        for _ in range(self._settings.perturbation):
+            configuration = next(self._space.neighbours(configuration, self._random), configuration)
+        return configuration
+
+    async def _can_go_on(self) -> bool:
+        if self._evaluator.broker.ledger.stop.reason is not None:
+            return False
+        self._idle_rounds = self._idle_rounds + 1 if self._evaluator.lessons == self._lessons else 0
+        if self._idle_rounds >= _IDLE_ROUNDS and not await self._sweep.learn_something(self._index):
+            return False
+        self._lessons = self._evaluator.lessons
+        return True
+
+    def _announce(self, rival: Configuration, source: Iterable[Configuration]) -> Challengers:
+        challengers = self._lookahead.challengers[self._index] = Challengers(rival, source)
+        return challengers
+
+    def _fork_random(self) -> random.Random:
+        """A stream of its own, since reading challengers ahead must not disturb the chain's stream."""
+        return random.Random(self._random.getrandbits(64))
