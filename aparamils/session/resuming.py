@@ -1,0 +1,107 @@
+"""Decides whether a folder's search carries on, or is shelved for a new one."""
+
+import hashlib
+import json
+import os
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from aparamils.scenario.model import Scenario
+from aparamils.scenario.snapshot import to_snapshot
+from aparamils.session.durable_cache import DurableCache
+from aparamils.session.events import Observer
+from aparamils.store.folder import SessionFolder
+from aparamils.store.session_database import Changes, SessionDatabase
+
+
+def choose_cache(
+    folder: SessionFolder | None, given: Path | None, *, fresh: bool, observer: Observer
+) -> Path | None:
+    """The cache that the user named, else the one that the session used before, else the folder's own."""
+    if folder is None:
+        return given
+    if fresh and (folder.database.exists() or folder.cache.exists()):
+        own_cache_named = given is not None and given.resolve() == folder.cache.resolve()
+        shelf = folder.shelve(with_cache=not own_cache_named)
+        observer.note(f"Starting afresh. The earlier result is kept in {shelf}.")
+    if given is None and folder.database.exists():
+        with closing(SessionDatabase(folder.database)) as database:
+            return stored_cache(folder, database)
+    return given or folder.cache
+
+
+def stored_cache(folder: SessionFolder, database: SessionDatabase) -> Path:
+    return locate(folder, database.fact("cache"), folder.cache)
+
+
+def locate(folder: SessionFolder, place: dict[str, str] | None, fallback: Path) -> Path:
+    """A path that a session stored: beside the folder if they moved together, else where it was."""
+    if place is not None:
+        for path in (
+            Path(os.path.normpath(folder.path.absolute() / place["relative"])),
+            Path(place["absolute"]),
+        ):
+            if path.exists():
+                return path
+    return fallback
+
+
+def open_search(
+    folder: SessionFolder | None,
+    scenario: Scenario,
+    cache: DurableCache,
+    cache_path: Path | None,
+    observer: Observer,
+) -> SessionDatabase:
+    """The database of the search to carry on, or a new one. Blocks."""
+    if folder is None or cache_path is None:
+        return SessionDatabase(None)
+    snapshot = to_snapshot(scenario)
+    identity = _search_identity(scenario, snapshot, cache)
+    if folder.database.exists():
+        with closing(SessionDatabase(folder.database)) as earlier:
+            changed = _what_changed(earlier, identity, cache)
+        if changed:
+            shelf = folder.shelve(with_cache=False)
+            observer.note(
+                f"Starting a new search, because of a change in {' and '.join(changed)}. It reuses every cached "
+                f"run that is still valid. The earlier result is kept in {shelf}."
+            )
+    database = SessionDatabase(folder.database)
+    places = {"cache": _place(folder, cache_path), "directory": _place(folder, scenario.target.directory)}
+    database.write(Changes(facts={"identity": identity, "scenario": snapshot, **places}))
+    return database
+
+
+def _place(folder: SessionFolder, path: Path) -> dict[str, str]:
+    return {"absolute": os.path.abspath(path), "relative": os.path.relpath(path, folder.path)}
+
+
+def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: DurableCache) -> dict[str, Any]:
+    """All that makes a search what it is. Budget, workers, chains and the test set may change freely."""
+    target = scenario.target
+    settings = {k: v for k, v in asdict(scenario.search).items() if k not in ("workers", "chains", "seed")}
+    train = json.dumps([scenario.train.instances, scenario.train.seeds])
+    identity = {
+        "seed": scenario.search.seed,
+        "search settings": settings,
+        "objective": asdict(scenario.objective),
+        "parameters": [snapshot["space"], {name: dict(args) for name, args in target.param_args.items()}],
+        "training instances": hashlib.sha256(train.encode()).hexdigest(),
+        "target": [cache.identity, target.deterministic],
+        "cutoff": [target.cutoff, target.cutoff_length],
+        "CPU model": cache.cpu_model,
+    }
+    return dict(json.loads(json.dumps(identity)))
+
+
+def _what_changed(earlier: SessionDatabase, identity: dict[str, Any], cache: DurableCache) -> list[str]:
+    stored = earlier.fact("identity", identity)
+    if changed := [f"the {part}" for part, value in stored.items() if identity.get(part) != value]:
+        return changed
+    for instance, known in earlier.instances().items():
+        if cache.identify(instance) != known:
+            return [f"the content of {instance.name}"]
+    return []

@@ -1,0 +1,150 @@
+"""The run cache on disk. Results are only ever added, so no tuner can weaken another's result."""
+
+import hashlib
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.space.configuration import Value, spell
+from aparamils.store.database import Database, Format, from_blob, insert_rows, to_blob
+
+CACHE_FORMAT = Format(
+    "run cache",
+    application_id=0x61704943,
+    version=1,
+    schema=(
+        "CREATE TABLE targets (id INTEGER PRIMARY KEY, identity TEXT NOT NULL, cpu_model TEXT NOT NULL,"
+        " UNIQUE (identity, cpu_model))",
+        "CREATE TABLE instances (id INTEGER PRIMARY KEY, identity TEXT NOT NULL UNIQUE, name BLOB NOT NULL,"
+        " specifics BLOB NOT NULL)",
+        "CREATE TABLE configurations (id TEXT PRIMARY KEY, active TEXT NOT NULL)",
+        "CREATE TABLE runs (id INTEGER PRIMARY KEY, target INTEGER NOT NULL, instance INTEGER NOT NULL,"
+        " configuration TEXT NOT NULL, call TEXT NOT NULL, seed INTEGER NOT NULL, status TEXT NOT NULL,"
+        " runtime REAL NOT NULL, captime REAL NOT NULL, cpu REAL NOT NULL, wall REAL NOT NULL, value REAL,"
+        " answer TEXT NOT NULL)",
+        "CREATE INDEX runs_by_instance ON runs (target, instance)",
+        "CREATE TABLE files (path BLOB PRIMARY KEY, signature TEXT NOT NULL, digest TEXT NOT NULL)",
+    ),
+)
+_COLUMNS = "instance, configuration, call, seed, status, runtime, captime, cpu, wall, value, answer"
+_SETTLED_SECONDS = 2.0
+
+
+class StoredRun(NamedTuple):
+    instance: int
+    configuration: str
+    call: str
+    """Identifies the `args` texts that the configuration was passed with; empty if there were none."""
+    seed: int
+    result: RunResult
+
+
+class CacheDatabase:
+    """Every method blocks."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._database = Database(path, CACHE_FORMAT)
+        self._target = 0
+        self._newest = 0
+
+    def close(self) -> None:
+        self._database.close()
+
+    def digest(self, path: Path) -> str:
+        """A digest of a file's content, read again only when the file may have changed."""
+        status = path.stat()
+        signature = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        key = os.fsencode(path.absolute())
+        with self._database.reading() as sql:
+            row = sql.execute("SELECT digest FROM files WHERE path = ? AND signature = ?", (key, signature))
+            if known := row.fetchone():
+                return str(known[0])
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        # A file written just now could change again within one tick of its timestamps.
+        if time.time() - status.st_ctime > _SETTLED_SECONDS:
+            with self._database.changing() as sql:
+                sql.execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (key, signature, digest))
+        return digest
+
+    def select_target(self, identity: str, cpu_model: str) -> dict[str, int]:
+        """Choose the target that all further calls concern, and count its runs on other CPU models."""
+        with self._database.changing() as sql:
+            sql.execute("INSERT OR IGNORE INTO targets VALUES (NULL, ?, ?)", (identity, cpu_model))
+            query = "SELECT id FROM targets WHERE identity = ? AND cpu_model = ?"
+            self._target = sql.execute(query, (identity, cpu_model)).fetchone()[0]
+            self._newest = sql.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
+            query = (
+                "SELECT cpu_model, count(*) FROM targets JOIN runs ON target = targets.id"
+                " WHERE identity = ? AND cpu_model != ? GROUP BY cpu_model"
+            )
+            return dict(sql.execute(query, (identity, cpu_model)))
+
+    def has_success(self) -> bool:
+        with self._database.reading() as sql:
+            query = "SELECT 1 FROM runs WHERE target = ? AND status = 'success' LIMIT 1"
+            return sql.execute(query, (self._target,)).fetchone() is not None
+
+    def retire_failures(self) -> None:
+        """Keep the target's failures so far, but under a negative target number, which nothing looks up."""
+        with self._database.changing() as sql:
+            query = "UPDATE runs SET target = -target WHERE target = ? AND status IN ('crash', 'memout')"
+            sql.execute(query, (self._target,))
+
+    def load_instance(self, identity: str, instance: Instance) -> tuple[int, list[StoredRun]]:
+        """An instance's number in this database, and its runs."""
+        with self._database.changing() as sql:
+            names = (identity, to_blob(instance.name), to_blob(instance.specifics))
+            sql.execute("INSERT OR IGNORE INTO instances VALUES (NULL, ?, ?, ?)", names)
+            number: int = sql.execute("SELECT id FROM instances WHERE identity = ?", (identity,)).fetchone()[
+                0
+            ]
+            return number, self._select(sql, "target = ? AND instance = ? ORDER BY id", self._target, number)
+
+    def latest(self, limit: int) -> list[tuple[Instance, StoredRun]]:
+        """The target's newest runs, oldest first."""
+        with self._database.reading() as sql:
+            runs = self._select(sql, "+target = ? ORDER BY id DESC LIMIT ?", self._target, limit)
+            instances = {}
+            for number in {run.instance for run in runs}:
+                row = sql.execute("SELECT name, specifics FROM instances WHERE id = ?", (number,)).fetchone()
+                instances[number] = Instance(*map(from_blob, row))
+        return [(instances[run.instance], run) for run in reversed(runs)]
+
+    def configurations(self, ids: Iterable[str]) -> dict[str, dict[str, Value]]:
+        """The active values, as spelled."""
+        query = "SELECT active FROM configurations WHERE id = ?"
+        with self._database.reading() as sql:
+            return {id_: json.loads(sql.execute(query, (id_,)).fetchone()[0]) for id_ in ids}
+
+    def exchange(
+        self, runs: list[StoredRun], configurations: Mapping[str, Mapping[str, Value]]
+    ) -> list[StoredRun]:
+        """Add our new runs, and return those that other tuners have added since the last call."""
+        texts = [
+            (id_, json.dumps({name: spell(value) for name, value in active.items()}))
+            for id_, active in configurations.items()
+        ]
+        with self._database.changing() if runs else self._database.reading() as sql:
+            theirs = self._select(sql, "id > ? AND +target = ?", self._newest, self._target)
+            insert_rows(sql, "INSERT OR IGNORE INTO configurations", texts)
+            insert_rows(sql, f"INSERT INTO runs (target, {_COLUMNS})", [self._row(run) for run in runs])
+            self._newest = sql.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
+        return theirs
+
+    def _row(self, run: StoredRun) -> tuple[Any, ...]:
+        result = run.result
+        measured = (result.runtime, result.captime, result.cpu, result.wall, result.value, result.answer)
+        return (self._target, *run[:4], str(result.status), *measured)
+
+    def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
+        rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
+        return [
+            StoredRun(instance, configuration, call, seed, RunResult(Status(status), *measured))
+            for instance, configuration, call, seed, status, *measured in rows
+        ]
