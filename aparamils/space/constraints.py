@@ -1,0 +1,174 @@
+"""Finding assignments that no forbidden clause excludes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from random import Random
+
+from aparamils.space.configuration import Value
+from aparamils.space.terms import Compute, Term
+
+_REJECTIONS = 30
+_TABLE_STEPS = 400_000
+_SEARCH_STEPS = 1_000
+_WALK_SWEEPS = 30
+
+
+class OutOfStepsError(Exception):
+    pass
+
+
+def backtrack(
+    values: list[Value],
+    positions: Sequence[int],
+    options: Callable[[int], Iterable[Value]],
+    checks: Sequence[Sequence[Compute]],
+    steps: float = math.inf,
+) -> Iterator[bool]:
+    """Fills `values` at the positions in every way that passes, yielding after each.
+
+    `checks[depth]` are the clauses that become decidable at that depth.
+    """
+    stack = [iter(options(positions[0]))]
+    while stack:
+        depth = len(stack) - 1
+        position, clauses = positions[depth], checks[depth]
+        for values[position] in stack[-1]:  # noqa: B020
+            steps -= 1
+            if steps < 0:
+                raise OutOfStepsError
+            for holds in clauses:
+                if holds(values):
+                    break
+            else:
+                if depth + 1 < len(positions):
+                    stack.append(iter(options(positions[depth + 1])))
+                    break
+                yield True
+        else:
+            stack.pop()
+
+
+def schedule(positions: Sequence[int], clauses: Iterable[Term]) -> list[list[Compute]]:
+    """Puts each clause at the last of its parameters among the positions."""
+    depths = {position: depth for depth, position in enumerate(positions)}
+    checks: list[list[Compute]] = [[] for _ in positions]
+    for clause in clauses:
+        checks[max(depths.get(position, 0) for position in clause.positions)].append(clause.compute)
+    return checks
+
+
+class Component:
+    """Parameters that forbidden clauses tie together. Components can be sampled independently."""
+
+    def __init__(
+        self,
+        positions: Sequence[int],
+        clauses: Sequence[Term],
+        grids: Sequence[Sequence[Value]],
+        default: Sequence[Value],
+    ) -> None:
+        self.positions = positions
+        self._clauses = clauses
+        self._grids = grids
+        self._default = default
+        self._checks = schedule(positions, clauses)
+
+    def draw(self, values: list[Value], rng: Random) -> None:
+        """Writes legal values: uniform ones, unless legal ones are both rare and too many to list."""
+        if any(self._try_at_random(values, rng) for _ in range(_REJECTIONS)):
+            return
+        if self._table:
+            self._write(values, rng.choice(self._table))
+        elif not self._search(values, rng):
+            self._walk(values, rng)
+
+    def repair(self, values: list[Value], free: Sequence[int]) -> bool:
+        """Makes the component legal by changing only the free positions, if that can be done."""
+        if not any(clause.compute(values) for clause in self._clauses):
+            return True
+        if not free:
+            return False
+        return any(backtrack(values, free, self._grids.__getitem__, schedule(free, self._clauses)))
+
+    def _try_at_random(self, values: list[Value], rng: Random) -> bool:
+        for position, clauses in zip(self.positions, self._checks, strict=True):
+            values[position] = rng.choice(self._grids[position])
+            for holds in clauses:
+                if holds(values):
+                    return False
+        return True
+
+    @cached_property
+    def _table(self) -> list[tuple[Value, ...]]:
+        """Every legal combination, or none if listing them takes too long."""
+        values = list(self._default)
+        table = []
+        try:
+            for _ in backtrack(values, self.positions, self._grids.__getitem__, self._checks, _TABLE_STEPS):
+                table.append(tuple([values[position] for position in self.positions]))
+                if len(table) * len(self.positions) > _TABLE_STEPS:
+                    return []
+        except OutOfStepsError:
+            return []
+        return table
+
+    def _search(self, values: list[Value], rng: Random) -> bool:
+        def shuffled(position: int) -> list[Value]:
+            return rng.sample(self._grids[position], len(self._grids[position]))
+
+        steps = _SEARCH_STEPS + 20 * len(self.positions)
+        try:
+            return any(backtrack(values, self.positions, shuffled, self._checks, steps))
+        except OutOfStepsError:
+            return False
+
+    def _walk(self, values: list[Value], rng: Random) -> None:
+        """A random walk from the default. Moves of two parameters get along equations too."""
+        self._write(values, [self._default[position] for position in self.positions])
+        for _ in range(_SEARCH_STEPS + _WALK_SWEEPS * len(self.positions)):
+            before = {at: values[at] for at in rng.choices(self.positions, k=rng.randint(1, 2))}
+            for position in before:
+                values[position] = rng.choice(self._grids[position])
+            if any(holds(values) for position in before for holds in self._touching[position]):
+                for position, value in before.items():
+                    values[position] = value
+
+    @cached_property
+    def _touching(self) -> dict[int, list[Compute]]:
+        return {at: [term.compute for term in found] for at, found in by_position(self._clauses).items()}
+
+    def _write(self, values: list[Value], chosen: Sequence[Value]) -> None:
+        for position, value in zip(self.positions, chosen, strict=True):
+            values[position] = value
+
+
+def by_position(clauses: Iterable[Term]) -> dict[int, list[Term]]:
+    touching = defaultdict(list)
+    for clause in clauses:
+        for position in clause.positions:
+            touching[position].append(clause)
+    return dict(touching)
+
+
+def components(
+    clauses: Sequence[Term], grids: Sequence[Sequence[Value]], default: Sequence[Value]
+) -> list[Component]:
+    touching = by_position(clauses)
+    placed: set[int] = set()
+    found = []
+    for start in sorted(touching):
+        if start in placed:
+            continue
+        placed.add(start)
+        positions, own = [start], {}
+        # Breadth first, so that a clause is decided soon after its first parameter.
+        for position in positions:
+            for clause in touching[position]:
+                if id(clause) not in own:
+                    own[id(clause)] = clause
+                    positions.extend(sorted(clause.positions - placed))
+                    placed.update(clause.positions)
+        found.append(Component(positions, list(own.values()), grids, default))
+    return found

@@ -1,0 +1,215 @@
+"""The two kinds of parameter: a finite choice and a numeric range."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from aparamils.errors import InputError
+from aparamils.space.configuration import Value, spell
+from aparamils.space.hints import shown, suggestion
+
+MAX_VALUES = 100_000
+GRID_POINTS = 7
+NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d{1,300}", re.ASCII)
+_LARGEST = 1e300
+
+
+class SpelledFloat(float):
+    """A real value that reaches the target as its user wrote it, such as 1e-6 or 0.50."""
+
+    spelling: str
+
+    def __new__(cls, spelling: str) -> Self:
+        number = super().__new__(cls, spelling)
+        number.spelling = spelling.replace("_", "")
+        return number
+
+    def __str__(self) -> str:
+        return self.spelling
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (self.spelling,)
+
+
+def plain(value: Value) -> Value:
+    """A value as one of Python's own types."""
+    return float(value) if isinstance(value, SpelledFloat) else value
+
+
+def as_number(value: object) -> int | float | None:
+    """The finite number that a value is or spells."""
+    if isinstance(value, str):
+        if _INTEGER.fullmatch(value):
+            return int(value)
+        value = float(value) if NUMBER.fullmatch(value) else None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= _LARGEST:
+        return None
+    return value if isinstance(value, int) else float(value)
+
+
+def _check_name(name: str) -> None:
+    if not name or " " in name or not name.isprintable():
+        raise InputError(
+            f"{shown(name)} cannot be the name of a parameter",
+            "Use a name without blanks or control characters.",
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    values: tuple[Value, ...]
+    default: Value
+    ordered: bool = False
+
+    def __post_init__(self) -> None:
+        _check_name(self.name)
+        if not 0 < len(self.values) <= MAX_VALUES:
+            raise InputError(
+                f"{self.name} has {len(self.values):,} values",
+                f"List from 1 to {MAX_VALUES:,} values, or use a range.",
+            )
+        seen: set[Value] = set()
+        for value in self.values:
+            if value in seen or spell(value) in seen:
+                raise InputError(f"{self.name} has the value {shown(spell(value))} twice", "Remove one.")
+            if "\0" in spell(value):
+                raise InputError(f"a value of {self.name} holds a NUL character", "Remove it.")
+            seen.update((value, spell(value)))
+        default = self.find(self.default)
+        if default is None:
+            raise InputError(
+                f"the default {shown(spell(self.default))} is not among the values of {self.name}",
+                suggestion(spell(self.default), self._by_spelling),
+            )
+        object.__setattr__(self, "default", default)
+
+    @property
+    def grid(self) -> tuple[Value, ...]:
+        return self.values
+
+    def find(self, given: Value) -> Value | None:
+        """The value with this spelling, or else the only one that is the same number or truth value."""
+        spelling = spell(given)
+        found = self._by_spelling.get(spelling)
+        if found is None and isinstance(self._by_spelling.get(spelling.lower()), bool):
+            return self._by_spelling[spelling.lower()]
+        return self._by_number.get(as_number(given)) if found is None else found
+
+    def value(self, given: Value) -> Value:
+        found = self.find(given)
+        if found is None:
+            raise InputError(
+                f"{shown(spell(given))} is not a value of {self.name}",
+                suggestion(spell(given), self._by_spelling),
+            )
+        return found
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, Value]:
+        return {spell(value): value for value in self.values}
+
+    @cached_property
+    def _by_number(self) -> dict[float | None, Value | None]:
+        found: dict[float | None, Value | None] = {None: None}
+        for value in self.values:
+            number = as_number(value)
+            found[number] = None if number in found else value
+        return found
+
+
+@dataclass(frozen=True)
+class Range:
+    name: str
+    low: float
+    high: float
+    default: float
+    integer: bool = False
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        _check_name(self.name)
+        for field in ("low", "high", "default"):
+            object.__setattr__(self, field, self._number(getattr(self, field)))
+        if self.low > self.high:
+            raise InputError(
+                f"the range of {self.name} runs backwards, from {self.low} to {self.high}",
+                "Put the lower bound first.",
+            )
+        if self.log and self.low <= 0:
+            raise InputError(
+                f"the range of {self.name} is on a log scale, but starts at {self.low}",
+                "Start it above 0, or use a linear scale.",
+            )
+        if not self.low <= self.default <= self.high:
+            raise InputError(
+                f"the default {self.default} is outside the range of {self.name}, {self.low} to {self.high}",
+                "Widen the range or change the default.",
+            )
+
+    @cached_property
+    def grid(self) -> tuple[Value, ...]:
+        """Evenly spaced points and the default, ascending."""
+        if self.integer and self.high - self.low < GRID_POINTS:
+            return tuple(range(int(self.low), int(self.high) + 1))
+        inner = (self._point(step / (GRID_POINTS - 1), digits=3) for step in range(1, GRID_POINTS - 1))
+        # A point that is the default but for rounding would only waste runs.
+        apart = (point for point in inner if abs(self.to_unit(point) - self.to_unit(self.default)) > 0.002)
+        return tuple(sorted({self.low, self.high, self.default, *apart}))
+
+    def to_unit(self, value: Value) -> float:
+        """The position of a value, from 0 at the lower bound to 1 at the upper."""
+        start, width = self._scale
+        number = float(value)
+        return ((math.log(number) if self.log else number) - start) / width if width else 0.0
+
+    def from_unit(self, position: float) -> int | float:
+        return self._point(float(position), digits=6)
+
+    def value(self, given: Value) -> Value:
+        number = self._number(given)
+        if not self.low <= number <= self.high:
+            raise InputError(
+                f"{number} is outside the range of {self.name}",
+                f"Use a value from {self.low} to {self.high}.",
+            )
+        return number
+
+    @cached_property
+    def _scale(self) -> tuple[float, float]:
+        if self.log:
+            return math.log(self.low), math.log(self.high) - math.log(self.low)
+        return self.low, self.high - self.low
+
+    def _point(self, position: float, digits: int) -> int | float:
+        start, width = self._scale
+        if not 0 < position < 1 or not width:
+            return self.high if position >= 1 else self.low
+        point = start + position * width
+        if self.log:
+            point = math.exp(point)
+            width = point * min(width, 1.0)
+        if self.integer:
+            point = round(point)
+        elif width:
+            point = round(point, digits - math.floor(math.log10(width))) + 0.0  # never -0.0
+        return min(max(point, self.low), self.high)
+
+    def _number(self, given: Value) -> int | float:
+        number = as_number(given)
+        if number is None:
+            raise InputError(
+                f"{self.name} needs a finite number, not {shown(given)}",
+                "Write a number such as 20, 0.5 or 1e-6, with a point for decimals.",
+            )
+        if self.integer and number != int(number):
+            raise InputError(
+                f"{self.name} is an integer, but {number} is not", "Use a whole number, or make it real."
+            )
+        return int(number) if self.integer else float(number)
+
+
+Parameter = Choice | Range
