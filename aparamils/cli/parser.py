@@ -1,0 +1,143 @@
+"""Every command and flag. Values are checked later, by the code that checks scenario files."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from pathlib import Path
+
+from aparamils import __version__
+
+OWN_PARSERS = {
+    "init": "write a starter scenario, or draft one from a command line",
+    "paramils": "take the flags of param_ils_2_3_run.rb and write its files",
+}
+
+_EPILOG = """\
+a first session:
+  aparamils init -- SOLVER INSTANCE
+  aparamils check scenario.toml
+  aparamils run scenario.toml
+
+exit status: 0 done, 1 the target or the search failed, 2 bad input, 130 interrupted"""
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="aparamils",
+        description="Find good parameter settings for a solver, on every core.",
+        epilog=_EPILOG,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"aparamils {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", title="commands")
+
+    def command(name: str, purpose: str, add_arguments: Callable[[ArgumentParser], None]) -> None:
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        add_arguments(commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False))
+
+    command("init", OWN_PARSERS["init"], add_init_arguments)
+    command("check", "describe a scenario or parameter file, and try one run", _check)
+    command("run", "tune, then test the result against the default", _run)
+    command("validate", "test a session's incumbent on other instances or under another cutoff", _validate)
+    command("ablate", "find which of the changed parameters matter", _ablate)
+    command("report", "write a session's report as one HTML page", _report)
+    command("export", "print a session's runs, trajectory or incumbent", _export)
+    commands.add_parser("paramils", help=OWN_PARSERS["paramils"])
+    return parser
+
+
+def add_init_arguments(parser: ArgumentParser) -> None:
+    parser.usage = "%(prog)s [-h] [--instances GLOB] [FILE] [-- COMMAND...]"
+    parser.epilog = "COMMAND is a call that works, such as: minisat instances/a.cnf"
+    add = parser.add_argument
+    add("file", nargs="?", type=Path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
+    add("--instances", metavar="GLOB", help="a glob or a folder (files like the one in COMMAND)")
+
+
+def _run(parser: ArgumentParser) -> None:
+    parser.epilog = "Flags override the scenario. A TIME is seconds, or like 500ms, 10m or 1h30m."
+    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML, ParamILS or SMAC scenario")
+    add = parser.add_argument_group("budget (the first limit reached ends the search)").add_argument
+    add("--wall", metavar="TIME", help="elapsed time")
+    add("--cpu", metavar="TIME", help="CPU time of the target")
+    add("--runs", type=int, metavar="N", help="target runs")
+    add = parser.add_argument_group("search").add_argument
+    add("--strategy", choices=["guided", "focused", "basic", "random", "simple"], help="how to search")
+    add("--capping", choices=["aggressive", "preserving", "none"], help="when to cut hopeless runs short")
+    add("--n", type=int, metavar="N", help="runs per configuration; for guided and focused, a maximum")
+    add("--chains", type=int, metavar="N", help="searches that share runs and the incumbent")
+    add("--workers", type=int, metavar="N", help="cores to use (all usable ones)")
+    add("--seed", type=int, metavar="N", help="the seed of the search")
+    add = parser.add_argument_group("validation").add_argument
+    add("--no-validate", action="store_true", help="skip the test against the default")
+    add("--validation-runs", type=int, metavar="N", help="test pairs (100)")
+    add("--validation-wall", metavar="TIME", help="time limit (derived from the search's time)")
+    add = parser.add_argument_group("session").add_argument
+    add("--out", type=Path, metavar="DIR", help="the session's folder; resumes it (aparamils-out/NAME)")
+    add("--cache", type=Path, metavar="FILE", help="a run cache to share (DIR/cache.sqlite)")
+    add("--fresh", action="store_true", help="start a new search instead of resuming")
+    _output_flags(parser)
+
+
+def _check(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a scenario or a parameter file")
+    parser.add_argument("--no-run", action="store_true", help="do not start the target")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print one JSON object")
+    form.add_argument("--toml", action="store_true", help="only print the scenario as TOML")
+
+
+def _validate(parser: ArgumentParser) -> None:
+    _folder(parser)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--instances", nargs="+", metavar="PATH", help="files, a folder or a glob (the test instances)")
+    add("--instance-file", type=Path, metavar="FILE", help="a list of instances")
+    add = parser.add_argument
+    add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's)")
+    add("--runs", type=int, metavar="N", help="test pairs (the scenario's, or 100)")
+    add("--wall", metavar="TIME", help="time limit (none)")
+    add("--workers", type=int, metavar="N", help="cores to use (as in the session)")
+    _output_flags(parser)
+
+
+def _ablate(parser: ArgumentParser) -> None:
+    _folder(parser)
+    add = parser.add_argument
+    add("--runs", type=int, default=30, metavar="N", help="training pairs for each step (30)")
+    add("--wall", metavar="TIME", help="time limit (twice the search's time, at least 2m)")
+    add("--workers", type=int, metavar="N", help="cores to use (as in the session)")
+    _output_flags(parser)
+
+
+def _report(parser: ArgumentParser) -> None:
+    _folder(parser)
+    parser.add_argument("--output", "-o", type=Path, metavar="FILE", help="where to (DIR/report.html)")
+
+
+def _export(parser: ArgumentParser) -> None:
+    _folder(parser)
+    add = parser.add_argument
+    add(
+        "what",
+        nargs="?",
+        default="incumbent",
+        choices=["incumbent", "runs", "trajectory"],
+        help="(incumbent)",
+    )
+    add(
+        "--format",
+        choices=["csv", "json", "command", "options"],
+        help="csv or json for runs and trajectory (csv); command, json or options for the incumbent (command)",
+    )
+    add("--output", "-o", type=Path, metavar="FILE", help="where to (standard output)")
+
+
+def _folder(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a session's folder, finished or not")
+
+
+def _output_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--quiet", "-q", action="store_true", help="show warnings, but no progress")

@@ -1,0 +1,56 @@
+"""`aparamils run`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from aparamils.cli.display import open_display
+from aparamils.cli.main import INTERRUPTED
+from aparamils.cli.output import say_json, tell
+from aparamils.cli.signals import run_interruptibly
+from aparamils.cli.summary import say_summary
+from aparamils.runs.budget import Stop
+from aparamils.scenario.load import load_scenario, override
+from aparamils.session.result import Result
+from aparamils.session.tuning import run_session
+
+_SETTINGS = (
+    "strategy",
+    "capping",
+    "n",
+    "chains",
+    "workers",
+    "seed",
+    "wall",
+    "cpu",
+    "runs",
+    "validation_wall",
+)
+
+
+def execute(arguments: Namespace) -> int:
+    scenario = override(
+        load_scenario(arguments.scenario),
+        validation_runs=0 if arguments.no_validate else arguments.validation_runs,
+        **{name: getattr(arguments, name) for name in _SETTINGS},
+    )
+    out = arguments.out or (scenario.out or Path("aparamils-out")) / arguments.scenario.stem
+
+    async def tune(stop: Stop) -> tuple[Result, bool]:
+        with open_display(arguments.quiet) as display:
+            result = await run_session(
+                scenario, out=out, cache=arguments.cache, fresh=arguments.fresh, observer=display, stop=stop
+            )
+        return result, stop.reason == "interrupted"
+
+    result, interrupted = run_interruptibly(tune)
+    if arguments.json:
+        say_json(result.to_json())
+    else:
+        say_summary(scenario, result)
+    if interrupted:
+        tell("Interrupted. The same command resumes the session.")
+        return INTERRUPTED
+    if result.incumbent is None:
+        tell("error: no configuration solved anything")
+        return 1
+    return 0
