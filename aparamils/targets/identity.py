@@ -54,7 +54,12 @@ def instance_identity(scenario: Scenario, instance: Instance, digest: Digest) ->
     name = _portable(target, instance.name)
     if content and os.path.isabs(name):
         name = os.path.basename(name)
-    return _hash([name, instance.specifics, content])
+    # As in data/{instance}.cnf, or --solution={instance}.sol
+    words = [word for word in target.command if "{instance}" in word and word != "{instance}"]
+    paths = [
+        path for word in words for path in _named_files(target, word.replace("{instance}", instance.name))
+    ]
+    return _hash([name, instance.specifics, content, *(_content(path, digest) for path in paths)])
 
 
 def cpu_model() -> str:

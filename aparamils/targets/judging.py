@@ -1,5 +1,6 @@
 """From what happened in a run to its status and cost. Whatever is doubtful counts against the run."""
 
+import math
 import signal
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from aparamils.targets.supervisor.messages import Outcome
 from aparamils.targets.wrapper import RESULT_LINE, Report, finite_number, read_report
 
 _NEAR_CUTOFF = 0.9
-_OWN_TIMER_SIGNALS = {signal.SIGALRM, signal.SIGXCPU, signal.SIGVTALRM, signal.SIGTERM, signal.SIGKILL}
+_OWN_TIMER_SIGNALS = {"SIGALRM", "SIGXCPU", "SIGVTALRM", "SIGTERM", "SIGKILL"}
 
 
 class Verdict(NamedTuple):
@@ -64,6 +65,11 @@ class Judge:
             return Verdict(Status.TIMEOUT, runtime)
         return Verdict(Status.CRASH, runtime, kind=kind) if kind else Verdict(Status.SUCCESS, runtime, value)
 
+    def proven_captime(self, outcome: Outcome, captime: float) -> float:
+        """The wall limit is the same under every CPU captime, so a run that reaches it settles them all."""
+        hung = outcome.limit == "wall" and self._measure != "wallclock" and not self._target.wrapper
+        return max(captime, self._target.cutoff) if hung and math.isfinite(self._target.cutoff) else captime
+
     def _of_command(self, outcome: Outcome) -> tuple[str, float | None]:
         if outcome.error:
             return outcome.error, None
@@ -91,7 +97,11 @@ class Judge:
     def _gave_up_at_cutoff(self, outcome: Outcome) -> bool:
         """A solver that is told the cutoff may stop just short of it, by either clock."""
         code = outcome.exit_code
-        if not self._knows_cutoff or code is None or (code < 0 and -code not in _OWN_TIMER_SIGNALS):
+        if (
+            not self._knows_cutoff
+            or code is None
+            or (code < 0 and describe_exit(code) not in _OWN_TIMER_SIGNALS)
+        ):
             return False
         return max(outcome.cpu, outcome.wall) >= _NEAR_CUTOFF * self._target.cutoff
 

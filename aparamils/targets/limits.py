@@ -37,7 +37,7 @@ def run_limits(scenario: Scenario, captime: float) -> Limits:
 
 
 def grace(scenario: Scenario) -> float:
-    """Seconds between TERM and KILL: longer for a target that has a last result to print, or a solver to stop."""
+    """Seconds between TERM and KILL: longer where there is a last result to print or a solver to stop."""
     return 0.5 if scenario.target.anytime or scenario.target.wrapper else 0.1
 
 

@@ -1,39 +1,37 @@
 """The runner for real targets: commands, wrappers and Python functions."""
 
+import math
 import os
 import shlex
 import sys
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from aparamils.errors import InputError, TargetError
-from aparamils.runs.records import Failure, Runner, RunRequest, RunResult, Status
+from aparamils.runs.records import Failure, Runner, RunRequest, RunResult
 from aparamils.scenario.model import Scenario
 from aparamils.targets.command import Template
+from aparamils.targets.function import WHERE, function_arguments, function_name, function_source, load_error
+from aparamils.targets.judging import Judge, describe_exit
 from aparamils.targets.limits import Limits, grace, run_limits
+from aparamils.targets.pool import Pool
 from aparamils.targets.program import environment, find_program, require_program
-from aparamils.targets.supervisor.messages import Order, Outcome, Setup
+from aparamils.targets.supervisor import python_arguments
+from aparamils.targets.supervisor.messages import LOADING_VARIABLE, Order, Outcome, Setup
 
 PORTABLE_VARIABLE = "APARAMILS_PORTABLE"
 """Set to 1, it makes Linux use the supervision that other systems get."""
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @asynccontextmanager
 async def open_runner(scenario: Scenario, workers: int) -> AsyncIterator[Runner]:
     """Leaving the block ends every process. Supervisors start on demand, one for each overlapping run."""
-    if os.name != "posix":
-        raise InputError(
-            "aparamils cannot run targets on Windows, because it needs POSIX processes and signals",
-            "Install it inside WSL (Windows Subsystem for Linux), or use Linux or macOS.",
-        )
-    if not scenario.target.directory.is_dir():
-        raise InputError(
-            f"the folder {scenario.target.directory} does not exist",
-            "Put it back, or name the folder in which the target runs.",
-            where="target.directory",
-        )
-    runner = ProcessRunner(scenario)
+    _check_surroundings(scenario)
+    runner = _ProgramRunner(scenario) if scenario.target.function is None else _FunctionRunner(scenario)
     try:
         await runner.check()
         yield runner
@@ -41,48 +39,89 @@ async def open_runner(scenario: Scenario, workers: int) -> AsyncIterator[Runner]
         await runner.close()
 
 
-class ProcessRunner:
-    def __init__(self, scenario: Scenario) -> None:
-        from aparamils.targets.judging import Judge
-        from aparamils.targets.pool import Pool
-
-        self._scenario = scenario
-        self._target = target = scenario.target
-        self._template = Template(target)
-        self._judge = Judge(scenario)
-        self._programs: dict[str, str] = {}
-        self._pool = Pool(
-            Setup(
-                tuner=os.getpid(),
-                directory=str(target.directory),
-                env=environment(target),
-                patterns=self._judge.patterns,
-                memory=target.memory,
-                grace=grace(scenario),
-                portable=os.environ.get(PORTABLE_VARIABLE) == "1",
-                search_path=[os.path.abspath(entry) for entry in sys.path],
-                host=[],
-                function=None,
-            )
+def _check_surroundings(scenario: Scenario) -> None:
+    if sys.platform in ("win32", "cygwin"):
+        raise InputError(
+            "aparamils cannot run targets on Windows, because it needs POSIX processes and signals",
+            "Install it inside WSL (Windows Subsystem for Linux), or use Linux or macOS.",
+        )
+    if LOADING_VARIABLE in os.environ:
+        raise InputError(
+            "the function's module starts tuning when a worker imports it",
+            'Put the call of tune under `if __name__ == "__main__":`.',
+            where=WHERE,
+        )
+    if not scenario.target.directory.is_dir():
+        raise InputError(
+            f"the folder {scenario.target.directory} does not exist",
+            "Put it back, or name the folder in which the target runs.",
+            where="target.directory",
         )
 
+
+class _SupervisedRunner(ABC):
+    def __init__(self, scenario: Scenario, env: dict[str, str], function: str | bytes | None = None) -> None:
+        self._scenario = scenario
+        self._target = scenario.target
+        self._judge = Judge(scenario)
+        setup = Setup(
+            tuner=os.getpid(),
+            directory=str(scenario.target.directory),
+            env=env,
+            patterns=self._judge.patterns,
+            memory=scenario.target.memory,
+            grace=grace(scenario),
+            portable=os.environ.get(PORTABLE_VARIABLE) == "1",
+            search_path=[os.path.abspath(entry) for entry in sys.path],
+            host=[sys.executable, "-P", *python_arguments("host")],
+            function=function,
+        )
+        self._pool = Pool(setup)
+
+    @abstractmethod
     async def check(self) -> None:
-        word = (self._target.command or self._target.wrapper)[0]
-        if "{" not in word:
-            require_program(self._target, word)
+        """Raise InputError if no run could start."""
+
+    @abstractmethod
+    def _order(self, request: RunRequest, limits: Limits) -> Order: ...
+
+    @abstractmethod
+    def _describe(self, order: Order) -> str: ...
+
+    @abstractmethod
+    def _refusal(self, outcome: Outcome) -> Exception: ...
 
     async def run(self, request: RunRequest) -> RunResult:
         order = self._order(request, run_limits(self._scenario, request.captime))
         outcome = await self._pool.run(order)
         if outcome.unusable:
-            raise TargetError(outcome.error, "Free what the machine lacks; the same command then resumes.")
-        return self._result(request, order, outcome)
+            raise self._refusal(outcome)
+        status, runtime, value, kind, answer, reported = self._judge.verdict(outcome, request.captime)
+        failure = None
+        if kind:
+            folder, exit_status = str(self._target.directory), describe_exit(outcome.exit_code)
+            failure = Failure(kind, self._describe(order), folder, exit_status, outcome.output)
+        cpu = runtime if reported else outcome.cpu
+        captime = self._judge.proven_captime(outcome, request.captime)
+        return RunResult(status, runtime, captime, cpu, outcome.wall, value, answer, failure)
 
     def cpu_in_flight(self) -> float:
         return self._pool.cpu_in_flight()
 
     async def close(self) -> None:
         await self._pool.close()
+
+
+class _ProgramRunner(_SupervisedRunner):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, environment(scenario.target))
+        self._template = Template(scenario.target)
+        self._programs: dict[str, str] = {}
+
+    async def check(self) -> None:
+        word = (self._target.command or self._target.wrapper)[0]
+        if "{" not in word:
+            require_program(self._target, word)
 
     def _order(self, request: RunRequest, limits: Limits) -> Order:
         template = self._template
@@ -96,22 +135,30 @@ class ProcessRunner:
             self._programs[words[0]] = find_program(self._target, words[0]) or words[0]
         return Order(*limits, self._programs[words[0]], words, folder, options)
 
-    def _result(self, request: RunRequest, order: Order, outcome: Outcome) -> RunResult:
-        from aparamils.targets.judging import describe_exit
+    def _describe(self, order: Order) -> str:
+        return shlex.join(order.arguments)
 
-        verdict = self._judge.verdict(outcome, request.captime)
-        failure = None
-        if verdict.kind:
-            command, folder = shlex.join(order.arguments), str(self._target.directory)
-            failure = Failure(verdict.kind, command, folder, describe_exit(outcome.exit_code), outcome.output)
-        cpu = verdict.runtime if verdict.reported else outcome.cpu
-        return RunResult(
-            verdict.status,
-            verdict.runtime,
-            request.captime,
-            cpu,
-            outcome.wall,
-            verdict.value,
-            verdict.answer,
-            failure,
-        )
+    def _refusal(self, outcome: Outcome) -> Exception:
+        return TargetError(outcome.error, "Mend that, or use fewer workers; the same command then resumes.")
+
+
+class _FunctionRunner(_SupervisedRunner):
+    def __init__(self, scenario: Scenario) -> None:
+        target = scenario.target
+        # Left alone, each worker's numerical libraries would start a thread for every core.
+        threads = dict.fromkeys(_THREAD_VARIABLES, str(target.cores))
+        super().__init__(scenario, threads | environment(target), function_source(target))
+
+    async def check(self) -> None:
+        outcome = await self._pool.run(Order(math.inf, math.inf, False, "", None))
+        if outcome.error:
+            raise self._refusal(outcome)
+
+    def _order(self, request: RunRequest, limits: Limits) -> Order:
+        return Order(*limits, "", function_arguments(request))
+
+    def _describe(self, order: Order) -> str:
+        return f"{function_name(self._target)}{order.arguments!r}"
+
+    def _refusal(self, outcome: Outcome) -> Exception:
+        return load_error(self._target, outcome.error, outcome.output)

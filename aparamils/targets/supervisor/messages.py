@@ -4,6 +4,9 @@ import marshal
 import socket
 from typing import Any, NamedTuple
 
+LOADING_VARIABLE = "APARAMILS_LOADING_FUNCTION"
+"""Set while a host imports a function's module."""
+
 _HEADER = 8
 _READ_SIZE = 1 << 16
 
@@ -60,6 +63,18 @@ class Outcome(NamedTuple):
     """The number that a function returned."""
     unusable: bool = False
     """Whether `error` would befall every run."""
+
+
+class Return(NamedTuple):
+    """A worker's account of one call of a function."""
+
+    cpu: float
+    wall: float
+    value: float | None
+    error: str
+    total_cpu: float
+    """Of the worker and the children that it has waited for, since it started."""
+    max_rss: int
 
 
 class Channel:

@@ -1,4 +1,4 @@
-"""Reads any amount of a target's output in bounded memory, keeping its end and the last match of each pattern."""
+"""Reads any amount of output in bounded memory, keeping its end and the last match of each pattern."""
 
 import contextlib
 import fcntl

@@ -11,7 +11,7 @@ _MARKER = "APARAMILS_SUPERVISOR"
 
 
 class PortableTree(Tree):
-    """A process is ours if its parent is, if it is in our session, or if it has our mark in its environment."""
+    """A process is ours if its parent is, if it is in our session, or if its environment has our mark."""
 
     def __init__(self) -> None:
         super().__init__()

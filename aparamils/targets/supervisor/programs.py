@@ -62,7 +62,7 @@ class Programs:
         try:
             pid = self._launcher.start(order.program, order.arguments, output)
         except OSError as error:
-            return Outcome(error=f"cannot start: {error.strerror}", unusable=error.errno in _MACHINE_FAULTS)
+            return Outcome(error=_cannot_start(order.program, error), unusable=error.errno in _MACHINE_FAULTS)
         except ValueError as error:
             return Outcome(error=f"cannot start: {error}")
         try:
@@ -96,3 +96,9 @@ class Programs:
             for descriptor in descriptors:
                 with contextlib.suppress(OSError):
                     os.close(descriptor)
+
+
+def _cannot_start(program: str, error: OSError) -> str:
+    if error.errno in (errno.ENOENT, errno.ENOEXEC) and os.path.isfile(program):
+        return "cannot start: a script needs a #! line with an installed interpreter and a Unix line end"
+    return f"cannot start: {error.strerror}"

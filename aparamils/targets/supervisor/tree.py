@@ -43,7 +43,8 @@ class Tree(ABC):
         self.samples: list[Sample] = []
         self.peak = 0
         """The most resident memory that one reaped process ever had."""
-        self._collected = 0.0
+        self.collected = 0.0
+        """The CPU time of the processes that were reaped here."""
         self._last_seen_of_ended = 0.0
 
     @abstractmethod
@@ -74,11 +75,11 @@ class Tree(ABC):
             if old.pid not in living:
                 self._last_seen_of_ended += old.cpu
                 if old.astray:
-                    self._collected += old.cpu + old.children_cpu
+                    self.collected += old.cpu + old.children_cpu
         self.samples = samples
         # Two lower bounds on what ended processes used. The kernel's figure comes in coarse ticks and
         # omits children of a parent that ignores SIGCHLD; ours omits what they did after the last look.
-        waited_for = self._collected + sum(sample.children_cpu for sample in samples)
+        waited_for = self.collected + sum(sample.children_cpu for sample in samples)
         ended = max(waited_for, self._last_seen_of_ended)
         self.cpu = max(self.cpu, ended + sum(sample.cpu for sample in samples))
 
@@ -101,8 +102,8 @@ class Tree(ABC):
             if pid in self.spared:
                 self.spared.remove(pid)
                 continue
-            self._collected += usage.ru_utime + usage.ru_stime
-            self.cpu = max(self.cpu, self._collected)
+            self.collected += usage.ru_utime + usage.ru_stime
+            self.cpu = max(self.cpu, self.collected)
             self.peak = max(self.peak, peak_bytes(usage.ru_maxrss))
 
     def send(self, signal: int) -> None:

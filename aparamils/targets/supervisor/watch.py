@@ -140,7 +140,7 @@ class Watch:
         return True
 
     def _safe_nap(self, cpu_left: float) -> float:
-        """A tree on k cores cannot use what is left in less than 1/k of it. Most use one, and need fewer looks."""
+        """On k cores a tree needs at least 1/k of the time left. Most use one core, and need fewer looks."""
         threads = sum(sample.threads for sample in self.tree.samples) or 1
         nap = max(cpu_left / self._cores, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
         return min(nap, _LONGEST_NAP if self._setup.memory is None else _MEMORY_NAP)

@@ -1,0 +1,87 @@
+import json
+import math
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from target_kit import python, request, run_all, scenario_for
+
+from aparamils.targets.command import example_command, options_file_text, parameter_words, tuned_command
+
+
+def scenario(command: str, **target):
+    return scenario_for(Path("/"), command=tuple(command.split()), **target)
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("s --seed={seed} {params} {instance}", "s --seed=7 --a=1 --b=true x.cnf"),
+        ("s -a {params.a} {params}", "s -a 1 --b=true"),
+        ("s --mix={params.a}:{params.b} {params}", "s --mix=1:true"),
+        ("s --off={params.off} -o {params.off} {instance} {params.off}", "s x.cnf"),
+        ("s -t {cutoff}", "s -t 20"),
+        ('s {"k":{seed}} {print$1} {} ${HOME}', 's {"k":7} {print$1} {} ${HOME}'),
+    ],
+)
+def test_placeholders_are_filled_and_other_braces_stay(command, expected):
+    assert example_command(scenario(command), request(0.5, "x.cnf", a=1, b=True)) == expected.split()
+
+
+@settings(derandomize=True)
+@given(
+    st.text(min_size=1) | st.sampled_from(["{seed}", "{name}", "{value} {params}", "a b", "'", "\\1", "$(x)"])
+)
+def test_a_value_is_one_word_and_is_never_read_again(text):
+    target = scenario("s {params.p} {params} i={instance}", param_format="-{name} {value}")
+    words = example_command(target, request(instance=text, p=text, q=text))
+    assert words == ["s", text, "-q", text, f"i={text}"]
+
+
+def test_args_replace_the_format():
+    target = scenario(
+        "s -q {params.mode} {params}",
+        param_args={"luby": {"on": "-l 'a b'", "off": ""}, "mode": {"x": "-x -y"}},
+    )
+    assert parameter_words(target.target, {"luby": "on", "n": 2}) == ["-l", "a b", "--n=2"]
+    assert tuned_command(target, {"luby": "off", "mode": "x"}) == ["s", "-q", "-x", "-y"]
+    assert tuned_command(target, {"luby": "new"}) == ["s", "-q", "--luby=new"]
+
+
+def test_the_unnamed_instance_gives_no_word_but_an_empty_value_does():
+    assert example_command(scenario("s {params.p} {instance}"), request(p="")) == ["s", ""]
+
+
+def test_an_instance_file_is_never_taken_for_an_option(tmp_path):
+    (tmp_path / "-x").touch()
+    target = scenario_for(tmp_path, command=("s", "{instance}"))
+    assert example_command(target, request(instance="-x")) == ["s", "./-x"]
+
+
+def test_the_tuned_command_keeps_what_differs_between_runs():
+    target = scenario("{python} -t{cutoff} --seed={seed} {params} {instance} {scratch}", cutoff=0.5)
+    expected = [sys.executable, "-t0.5", "--seed={seed}", "--a=1e-08", "{instance}", "{scratch}"]
+    assert tuned_command(target, {"a": 1e-8}) == expected
+    assert tuned_command(scenario_for(Path("/"), function="m:f"), {}) is None
+    assert tuned_command(scenario("s {cutoff}", cutoff=math.inf), {}) == ["s", "2147483647"]
+
+
+def test_a_real_process_gets_its_words_options_folder_and_environment(tmp_path):
+    code = """
+import json, os, sys
+json.dump([sys.argv[2:], open(sys.argv[1], "rb").read().decode(), os.environ["MODE"]], open("seen", "w"))"""
+    command = python(code, "{params_file}", "{params.b}", "{instance}")
+    target = scenario_for(tmp_path, command=command, env={"MODE": "a b"})
+    run_all(target, request(instance="ü 1.cnf; x", a="é", b=2))
+    assert json.loads((tmp_path / "seen").read_text()) == [["2", "ü 1.cnf; x"], "a = é\n", "a b"]
+    assert options_file_text(target.target, {"a": "é", "b": 2}) == "a = é\n"
+
+
+def test_a_call_longer_than_the_sockets_buffer_arrives(tmp_path):
+    values = {f"parameter{index}": "v" * 40 for index in range(10_000)}
+    target = scenario_for(
+        tmp_path, command=python("import sys; sys.exit(len(sys.argv) != 10_001)", "{params}")
+    )
+    assert run_all(target, request(**values))[0].failure is None
