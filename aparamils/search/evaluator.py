@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -72,6 +73,8 @@ class Evaluator:
         self.lessons = 0
         """How many answers were new to this search. While it stands still, the search is in a rut."""
         self.broker = broker
+        self.listeners: list[Callable[[Configuration, Pair, RunResult], None]] = []
+        """Told of every answer, whether or not it took a new run."""
         self._multiplier = settings.bound_multiplier
         self._listener = listener
         self._histories: dict[str, History] = {}
@@ -152,7 +155,10 @@ class Evaluator:
 
     async def ask(self, configuration: Configuration, pair: Pair, captime: float, chain: int) -> RunResult:
         """Every run that the search asks for passes through here."""
-        return await self.broker.run(configuration, pair, captime, chain)
+        result = await self.broker.run(configuration, pair, captime, chain)
+        for listener in self.listeners:
+            listener(configuration, pair, result)
+        return result
 
     async def _extend_incumbent(self, n: int, chain: int) -> None:
         """Lines 1 and 2: no configuration has more runs than the incumbent."""

@@ -1,0 +1,1 @@
+"""The guided strategy: iterated local search that a response-surface model steers."""

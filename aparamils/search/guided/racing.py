@@ -1,0 +1,101 @@
+"""Races on the user's own objective. They alone decide the incumbent."""
+
+import math
+import statistics
+from collections.abc import Iterator
+
+from aparamils.runs.broker import Job
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.guided.advisor import Advisor
+from aparamils.search.guided.model import K
+from aparamils.search.scoring import Score
+from aparamils.space.configuration import Configuration
+
+K.update(z=0.7, fz=2.0)
+
+
+def _stages(first: int, last: int, growth: float) -> Iterator[int]:
+    n = min(first, last)
+    while n < last:
+        yield n
+        n = max(n + 1, int(n * growth))
+    yield last
+
+
+class Racer:
+    def __init__(self, evaluator: Evaluator, advisor: Advisor) -> None:
+        self._evaluator = evaluator
+        self._advisor = advisor
+        self._field: list[Configuration] = []
+        self._field_runs = 0
+
+    async def race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
+        """Whether the challenger is better on the first `runs` pairs. It drops out once clearly behind."""
+        evaluator = self._evaluator
+        for n in _stages(1, runs, 1.4):
+            of_rival = await evaluator.objective(rival, n, None, chain, aggressive=False)
+            # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
+            bound = self._loosened(of_rival, K["z"] * math.sqrt(2 / n - 2 / runs))
+            of_challenger = await evaluator.objective(challenger, n, bound, chain, aggressive=False)
+            if of_challenger > bound:
+                return False
+            await self._advisor.refresh()
+        return of_challenger < of_rival
+
+    async def final(self, finalists: list[Configuration], chain: int) -> None:
+        """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
+        evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
+        field = self._field = list(dict.fromkeys([evaluator.incumbent, *finalists]))
+        began, entrants, decided_at = ledger.done, len(field), evaluator.incumbent_runs
+        try:
+            for n in _stages(2, evaluator.max_runs, 1.15):
+                self._field_runs = n
+                scores = await self._round(n, chain)
+                leader = min(field, key=scores.__getitem__)
+                # The weakest leave on a schedule too, so that the last two get most of the runs.
+                places = max(2, math.ceil(entrants * (1 - 1.2 * (ledger.done - began) / (1.000001 - began))))
+                ranked = sorted(field, key=scores.__getitem__)[: places if n >= decided_at else None]
+                kept = [c for c in ranked if not scores[c].capped and not self._is_beaten(c, leader, n)]
+                field[:] = dict.fromkeys([evaluator.incumbent, *kept])
+                if len(field) == 1:
+                    return
+        finally:
+            self._field = []
+
+    def final_runs(self) -> Iterator[Job]:
+        """The runs that the final race will ask for next."""
+        evaluator = self._evaluator
+        last = min(self._field_runs + evaluator.broker.workers, evaluator.max_runs)
+        done = {configuration: len(evaluator.history(configuration).costs) for configuration in self._field}
+        for index in range(min(done.values(), default=last), last):
+            for configuration, runs in done.items():
+                # A finalist without a record yet may be hopeless, and must not hold a slot for a whole cutoff.
+                if runs <= index <= 2 * runs and runs >= 2:
+                    yield Job(configuration, evaluator.pairs[index], evaluator.scorer.cutoff)
+
+    async def _round(self, n: int, chain: int) -> dict[Configuration, Score]:
+        scores: dict[Configuration, Score] = {}
+        for configuration in self._field:
+            bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n)) if scores else None
+            scores[configuration] = await self._evaluator.objective(
+                configuration, n, bound, chain, aggressive=False
+            )
+        return scores
+
+    def _loosened(self, score: Score, deviations: float) -> Score:
+        return Score(score.failures, score.cost + deviations * self._advisor.run_deviation(score.cost))
+
+    def _is_beaten(self, configuration: Configuration, leader: Configuration, n: int) -> bool:
+        """A paired test on the runs so far."""
+        evaluator = self._evaluator
+        if evaluator.score(configuration, n).failures > evaluator.score(leader, n).failures:
+            return True
+        paired = zip(
+            evaluator.history(configuration).costs[:n], evaluator.history(leader).costs[:n], strict=True
+        )
+        gaps = [own - best for own, best in paired if own < math.inf and best < math.inf]
+        if len(gaps) < 5 or configuration == leader:
+            return False
+        mean = statistics.fmean(gaps)
+        variance = statistics.fmean([(gap - mean) * (gap - mean) for gap in gaps])
+        return mean >= K["fz"] * math.sqrt(variance / (len(gaps) - 1))

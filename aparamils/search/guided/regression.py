@@ -1,0 +1,87 @@
+"""Bayesian linear regression with censored responses and one random effect per instance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aparamils.search.guided.axes import Floats
+from aparamils.search.guided.evidence import Sample
+
+_Z = np.linspace(-6.0, 6.0, 241)
+_HAZARD = np.array([math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(z / math.sqrt(2)) for z in _Z])
+_TAIL_DEGREES = 5.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    mean: Floats
+    covariance: Floats
+    instance_effects: Floats
+    instance_variances: Floats
+    """How uncertain each effect still is."""
+    predictions: Floats
+    residuals: Floats
+    precisions: Floats
+    noise: float
+    """The deviation of one run that the residuals suggest."""
+
+
+def regress(
+    features: Floats,
+    sample: Sample,
+    prior_mean: Floats,
+    prior_variance: Floats,
+    *,
+    deviations: Floats,
+    relevance: Floats,
+    noise: float,
+    hardness: float,
+    guess: Floats,
+) -> Fit:
+    """One Newton step from the predictions `guess`.
+
+    `deviations` are each run's noise relative to `noise`, and `relevance` discounts runs that repeat others.
+    """
+    sigma = noise * deviations
+    targets, information, squares = _linearise(sample, guess, sigma)
+    precisions = information * relevance / sigma**2
+
+    # Integrating the instance effects out keeps the system small, however many instances there are.
+    instances, starts = np.unique(sample.instance, return_index=True)
+    weighted = features * precisions[:, None]
+    totals = np.add.reduceat(weighted, starts)
+    variances = 1 / (np.add.reduceat(precisions, starts) + hardness**-2)
+    target_totals = np.add.reduceat(precisions * targets, starts)
+    gram = weighted.T @ features - (totals.T * variances) @ totals + np.diag(1 / prior_variance)
+    covariance = np.linalg.inv(gram)
+    mean = covariance @ (
+        weighted.T @ targets - totals.T @ (variances * target_totals) + prior_mean / prior_variance
+    )
+
+    effects, uncertainty = np.zeros(instances[-1] + 1), np.full(instances[-1] + 1, hardness**2)
+    effects[instances], uncertainty[instances] = variances * (target_totals - totals @ mean), variances
+    predictions = features @ mean + effects[sample.instance]
+    _, information, squares = _linearise(sample, predictions, sigma)
+    fitted = np.sum(1 - np.diag(covariance) / prior_variance) + np.sum(1 - variances / hardness**2)
+    freedom = max(len(targets) - fitted, 0.2 * len(targets))
+    estimate = math.sqrt((noise**2 * squares.sum() + 8 * 0.6**2) / (freedom + 8))
+    return Fit(
+        mean, covariance, effects, uncertainty, predictions, targets - predictions, precisions, estimate
+    )
+
+
+def _linearise(sample: Sample, guess: Floats, sigma: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each run: a Gaussian stand-in's value and weight, and the expected squared standard residual.
+
+    A censored run only says that the cost is higher than `y`, so it counts for little where that is expected.
+    """
+    z = (sample.y - guess) / sigma
+    bounded = np.clip(z, -4.0, 4.0)
+    hazard = np.interp(bounded, _Z, _HAZARD)
+    # A lucky run can be very much faster than usual; that tail must not steer the fit.
+    robust = np.where(z < 0, np.minimum(1.0, (_TAIL_DEGREES + 2) / (_TAIL_DEGREES + z**2)), 1.0)
+    targets = np.where(sample.censored, np.maximum(sample.y, guess + sigma / (hazard - bounded)), sample.y)
+    information = np.where(sample.censored, hazard * (hazard - bounded), robust)
+    squares = np.where(sample.censored, 1 + bounded * hazard, robust * np.minimum(z**2, 25.0))
+    return targets, information, squares

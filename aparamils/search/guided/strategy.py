@@ -1,0 +1,194 @@
+"""The chains of the guided search, and its final race."""
+
+import random
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain as joined
+from itertools import islice, zip_longest
+
+import anyio
+
+from aparamils.errors import InputError
+from aparamils.runs.broker import Job
+from aparamils.runs.records import RunResult
+from aparamils.scenario.model import Scenario
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.guided.advisor import Advisor, Offload
+from aparamils.search.guided.evidence import WINDOW
+from aparamils.search.guided.model import K
+from aparamils.search.guided.probing import Prober
+from aparamils.search.guided.racing import Racer
+from aparamils.search.guided.steps import Steps
+from aparamils.search.lookahead import Lookahead
+from aparamils.search.sweep import Sweep
+from aparamils.space.configuration import Configuration
+
+K.update(final=0.8, ninc=0.02, finalists=2, ftemp=0.4)
+
+
+class Guided:
+    """What the chains share."""
+
+    def __init__(self, scenario: Scenario, evaluator: Evaluator, seed: str, offload: Offload) -> None:
+        self.scenario = scenario
+        self.evaluator = evaluator
+        self.seed = seed
+        self.advisor = Advisor(scenario.space, evaluator.scorer, seed, offload)
+        self.prober = Prober(scenario, evaluator, self.advisor, seed)
+        self.racer = Racer(evaluator, self.advisor)
+        self.sweep = Sweep(evaluator, scenario.space.configurations())
+        self.raced: set[tuple[str, str]] = set()
+        self.favourites: list[Configuration] = []
+        self._favoured_at = 0
+        self._lookahead = Lookahead(evaluator, scenario.space, stepwise=True)
+        self._final_at = K["final"]
+        self._final = anyio.Lock(fast_acquire=True)
+        evaluator.listeners.append(self.advisor.evidence.add)
+        evaluator.broker.listeners += [self._learn, self.prober.run_finished]
+
+    async def recall(self) -> None:
+        """Learn from the runs of earlier sessions that lie in this space."""
+        known: dict[int, Configuration] = {}
+        for values, pair, result in await self.evaluator.broker.cache.earlier_runs(WINDOW):
+            with suppress(InputError):
+                configuration = known[id(values)] = known.get(id(values)) or self.scenario.space.complete(
+                    values
+                )
+                if served := self.evaluator.broker.cache.lookup(
+                    (configuration.id, pair), min(result.captime, self.evaluator.scorer.cutoff)
+                ):
+                    self.advisor.evidence.add(configuration, pair, served)
+        for _ in range(3):  # the variances and the pairs of parameters take a few fits to settle
+            await self.advisor.refresh(force=True)
+
+    async def run_chain(self, index: int) -> None:
+        await _Chain(self, index).run()
+
+    def suggest(self) -> Iterator[Job]:
+        return joined(
+            self.racer.final_runs(),
+            self._lookahead.batch_runs(),
+            islice(self.prober.jobs(0), self.evaluator.broker.workers),
+            self._lookahead.suggest(),
+        )
+
+    def importance(self) -> dict[str, float]:
+        return self.advisor.importance()
+
+    def new_favourite(self) -> Configuration | None:
+        """The model's choice, at most once for each fit."""
+        if self._favoured_at == self.advisor.fits:
+            return None
+        self._favoured_at = self.advisor.fits
+        self.favourites = [*self.favourites[-20:], self.advisor.favourite(self.evaluator.incumbent)]
+        return self.favourites[-1]
+
+    async def hold_final_if_due(self, chain: int) -> None:
+        """The other chains wait meanwhile, and their workers do the finalists' runs."""
+        ledger = self.evaluator.broker.ledger
+        if ledger.done < self._final_at:
+            return
+        async with self._final:
+            if ledger.done >= self._final_at:
+                await self.advisor.refresh(force=True)
+                await self.racer.final(self._finalists(), chain)
+                self._final_at = max((1 + ledger.done) / 2, ledger.done + 0.02)
+
+    def _finalists(self) -> list[Configuration]:
+        advisor = self.advisor
+        favourite = advisor.favourite(self.evaluator.incumbent)
+        others = [advisor.draw(favourite, K["ftemp"]) for _ in range(int(K["finalists"]))]
+        return [favourite, *others, self.scenario.space.default]
+
+    def _learn(self, job: Job, result: RunResult) -> None:
+        self.advisor.evidence.add(job.configuration, job.pair, result)
+
+
+class _Chain:
+    """Iterated local search from the shared incumbent, with learning runs between its races."""
+
+    def __init__(self, shared: Guided, index: int) -> None:
+        self._shared = shared
+        self._index = index
+        self._evaluator = evaluator = shared.evaluator
+        self._random = random.Random(f"{shared.seed} {index}")
+        # Under noise a fine step cannot be told from no step.
+        is_exact = shared.scenario.target.deterministic and not evaluator.scorer.timed
+        self._steps = Steps(shared.scenario.space, 2e-6 if is_exact else 0.04, self._random)
+
+    async def run(self) -> None:
+        evaluator, shared = self._evaluator, self._shared
+        await evaluator.objective(evaluator.incumbent, 1, None, self._index)
+        idle = 0
+        while evaluator.broker.ledger.stop.reason is None:
+            lessons = evaluator.lessons + evaluator.broker.ledger.executed
+            await self._descend(evaluator.incumbent)
+            self._steps.restart()
+            await self._descend(self._perturb(evaluator.incumbent))
+            idle = idle + 1 if lessons == evaluator.lessons + evaluator.broker.ledger.executed else 0
+            if idle >= 3 and not await shared.sweep.learn_something(self._index):
+                return
+
+    def _perturb(self, optimum: Configuration) -> Configuration:
+        settings, space = self._shared.scenario.search, self._shared.scenario.space
+        if self._random.random() < settings.restart_probability:
+            return space.sample(self._random)
+        configuration = self._shared.advisor.draw(optimum, 2.0)
+        for _ in range(settings.perturbation if configuration == optimum else 0):
+            configuration = next(space.neighbours(configuration, self._random), configuration)
+        return configuration
+
+    async def _descend(self, current: Configuration) -> None:
+        """First improvement. Whatever beats the incumbent replaces it, which is the acceptance test."""
+        evaluator = self._evaluator
+        while (better := await self._improve(current)) is not None:
+            self._steps.moved(current, better)
+            if better != evaluator.incumbent and await self._race(better, evaluator.incumbent):
+                better = evaluator.incumbent
+            current = better
+        evaluator.broker.ledger.count_iteration()
+
+    async def _improve(self, current: Configuration) -> Configuration | None:
+        evaluator, shared = self._evaluator, self._shared
+        leads = current == evaluator.incumbent
+        patience = (6 if leads else 1) * len(current.active) + (60 if leads else 6)
+        for neighbour in islice(self._neighbours(current), patience):
+            await self._learn()
+            if (favourite := shared.new_favourite()) is not None:
+                await self._race(favourite, evaluator.incumbent)
+                await self._learn()
+            if leads and current != evaluator.incumbent:
+                return evaluator.incumbent
+            if await self._race(neighbour, current):
+                return evaluator.incumbent if leads else neighbour
+        await self._learn()
+        return evaluator.incumbent if leads and current != evaluator.incumbent else None
+
+    def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
+        """The model's moves in its order, in turn with steps along the ranges."""
+        moves = (neighbour for _, neighbour in self._shared.advisor.moves(current))
+        steps = self._steps.around(current)
+        for neighbour in joined.from_iterable(zip_longest(moves, steps)):
+            if neighbour is not None and (neighbour.id, current.id) not in self._shared.raced:
+                yield neighbour
+
+    async def _race(self, challenger: Configuration, rival: Configuration) -> bool:
+        evaluator, shared = self._evaluator, self._shared
+        if challenger == rival or (challenger.id, rival.id) in shared.raced:
+            return False
+        shared.raced.add((challenger.id, rival.id))
+        runs = max(evaluator.incumbent_runs, 3 + int(K["ninc"] * shared.advisor.evidence.count))
+        if rival != evaluator.incumbent:
+            runs = min(runs, max(3, len(evaluator.history(rival).costs) + 1))
+        return await shared.racer.race(challenger, rival, min(runs, evaluator.max_runs), self._index)
+
+    async def _learn(self) -> None:
+        evaluator, shared = self._evaluator, self._shared
+        while True:
+            await shared.hold_final_if_due(self._index)
+            await shared.advisor.refresh()
+            if not shared.prober.due or (job := next(shared.prober.jobs(self._index), None)) is None:
+                return
+            result = await evaluator.ask(*job)
+            if evaluator.max_runs == 1 and not evaluator.is_capped(result):
+                await self._race(job.configuration, evaluator.incumbent)  # its one run is its whole cost

@@ -1,0 +1,1 @@
+"""Tuning in virtual time: the unchanged search against a simulated target."""

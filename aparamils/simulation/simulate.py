@@ -1,0 +1,80 @@
+"""One whole search on a landscape, in virtual time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aparamils.runs.broker import Broker, Job
+from aparamils.runs.budget import Ledger
+from aparamils.runs.cache import RunCache
+from aparamils.runs.records import RunResult
+from aparamils.runs.tasks import first_error
+from aparamils.scenario.model import Scenario
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.search import Search
+from aparamils.simulation.clock import run_in_virtual_time
+from aparamils.simulation.landscape import Landscape, SimulatedRunner
+from aparamils.space.configuration import Configuration
+
+
+class Step(NamedTuple):
+    wall: float
+    configuration: Configuration
+
+
+@dataclass
+class Simulation:
+    trajectory: list[Step] = field(default_factory=list)
+    train_cost: float | None = None
+    incumbent_runs: int = 0
+    iterations: int = 0
+    executed: int = 0
+    wall: float = 0.0
+    cpu: float = 0.0
+    stop_reason: str = ""
+    importance: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def incumbent(self) -> Configuration:
+        return self.trajectory[-1].configuration
+
+    def incumbent_at(self, wall: float) -> Configuration:
+        return next(step.configuration for step in reversed(self.trajectory) if step.wall <= wall)
+
+    def incumbent_changed(self, evaluator: Evaluator, chain: int) -> None:
+        self.trajectory.append(Step(evaluator.broker.ledger.wall, evaluator.incumbent))
+
+    def incumbent_extended(self, evaluator: Evaluator, chain: int) -> None:
+        pass
+
+
+def simulate(
+    landscape: Landscape,
+    scenario: Scenario,
+    *,
+    overhead: float = 0.0,
+    cache: RunCache | None = None,
+    on_run: Callable[[Job, RunResult], None] | None = None,
+) -> Simulation:
+    """`scenario` is the landscape's own, with a budget and settings. One worker unless it says otherwise."""
+
+    async def on_the_spot(work: Callable[[], Any]) -> Any:
+        return work()
+
+    async def main() -> Simulation:
+        runner, ledger, outcome = SimulatedRunner(landscape, overhead), Ledger(scenario.budget), Simulation()
+        broker = Broker(runner, cache or RunCache(), scenario.search.workers or 1, ledger)
+        broker.listeners += [on_run] if on_run else []
+        search = Search(scenario, broker, outcome, on_the_spot)
+        evaluator = search.evaluator
+        outcome.trajectory.append(Step(0.0, evaluator.incumbent))
+        with first_error():
+            outcome.stop_reason = await search.run(runner)
+        if runs := evaluator.incumbent_runs:
+            outcome.train_cost = evaluator.scorer.reported(evaluator.score(evaluator.incumbent, runs))
+        outcome.incumbent_runs, outcome.importance = runs, search.importance()
+        outcome.iterations, outcome.executed = ledger.iterations, ledger.executed
+        outcome.wall, outcome.cpu = ledger.wall, ledger.cpu
+        return outcome
+
+    return run_in_virtual_time(main)
