@@ -15,13 +15,15 @@ from aparamils.errors import InputError
 from aparamils.runs.records import RunRequest
 from aparamils.scenario.model import Target
 from aparamils.space.configuration import Value
+from aparamils.space.parameter import plain
 from aparamils.targets.sources import find_module
 
 WHERE = "target.function"
 
 
 def function_arguments(request: RunRequest) -> tuple[dict[str, Value], str | None, int]:
-    return dict(request.values), request.instance.name or None, request.seed
+    values = {name: plain(value) for name, value in request.values.items()}
+    return values, request.instance.name or None, request.seed
 
 
 def function_name(target: Target) -> str:

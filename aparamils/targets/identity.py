@@ -3,11 +3,13 @@
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from hashlib import blake2b
+from itertools import pairwise
 from pathlib import Path
 
 from aparamils.runs.records import Instance
@@ -19,6 +21,8 @@ from aparamils.targets.sources import module_files, script_files
 
 Digest = Callable[[Path], str]
 
+_OUTPUT_OPTION = re.compile(r"--?(log|out|output|(\w+[-_])?(log|out|output)[-_]?(file|path))", re.I)
+
 
 def target_identity(scenario: Scenario, digest: Digest) -> str:
     """Changes whenever a stored run might come out differently, and not when a domain is widened."""
@@ -28,7 +32,9 @@ def target_identity(scenario: Scenario, digest: Digest) -> str:
         {
             "words": [_portable(target, word) for word in words],
             "program": _program(target, digest),
-            "named": [_content(path, digest) for word in words[1:] for path in _named_files(target, word)],
+            "named": [
+                _content(path, digest) for word in _inputs(words) for path in _named_files(target, word)
+            ],
             "python": _python_sources(target, digest),
             "files": [_content(target.directory / name, digest) for name in target.files],
             "env": {name: _portable(target, text) for name, text in target.env.items()},
@@ -55,7 +61,7 @@ def instance_identity(scenario: Scenario, instance: Instance, digest: Digest) ->
     if content and os.path.isabs(name):
         name = os.path.basename(name)
     # As in data/{instance}.cnf, or --solution={instance}.sol
-    words = [word for word in target.command if "{instance}" in word and word != "{instance}"]
+    words = [word for word in _inputs(target.command) if "{instance}" in word and word != "{instance}"]
     paths = [
         path for word in words for path in _named_files(target, word.replace("{instance}", instance.name))
     ]
@@ -113,13 +119,22 @@ def _program(target: Target, digest: Digest) -> str:
     return "" if path is None else _content(Path(path), digest)
 
 
+def _inputs(words: Sequence[str]) -> list[str]:
+    """The arguments, less those that plainly name a file which runs write, and which so keeps changing."""
+    return [
+        word
+        for before, word in pairwise(words)
+        if not _OUTPUT_OPTION.fullmatch(word.partition("=")[0] if "=" in word else before)
+    ]
+
+
 def _named_files(target: Target, word: str) -> Iterator[Path]:
     """The word itself, or a part of it as in --options=FILE, @FILE, -fFILE, a class path or a shell line."""
     parts = {word, word.partition("=")[2], word[2:] if word.startswith("-") else ""}
     parts.update(word.translate(str.maketrans("=:,;@<'\"()", " " * 10)).split())
     redirected = {after.split()[0].strip("'\";") for after in word.split(">")[1:] if after.split()}
     for part in sorted(parts - redirected):
-        if part and os.path.isfile(path := target.directory / part):
+        if part and not part.endswith(".log") and os.path.isfile(path := target.directory / part):
             yield path
 
 

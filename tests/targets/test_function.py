@@ -13,6 +13,7 @@ from target_kit import is_alive, recorded_pids, request, run_all, run_once, scen
 
 from aparamils.errors import InputError
 from aparamils.runs.records import Status
+from aparamils.space.parameter import SpelledFloat
 
 MODULE = """
 import os, signal, subprocess, sys, time
@@ -27,7 +28,9 @@ def solve(config, instance, seed):
 def run_snippets(folder, *snippets, module=MODULE, **target):
     (folder / "solver.py").write_text(module)
     scenario = scenario_for(folder, "quality", function="solver:solve", **target)
-    return run_all(scenario, *(request(0.1, do=snippet) for snippet in snippets))
+    return run_all(
+        scenario, *(request(0.05 if "while" in snippet else 20, do=snippet) for snippet in snippets)
+    )
 
 
 def test_values_keep_their_types(tmp_path):
@@ -35,7 +38,7 @@ def test_values_keep_their_types(tmp_path):
         file.write_text(repr((config, instance, seed)))
 
     scenario = scenario_for(tmp_path, function=functools.partial(solve, file=tmp_path / "seen"))
-    assert run_all(scenario, request(a=1, b=1.0, c=True, d="1"))[0].status is Status.SUCCESS
+    assert run_all(scenario, request(a=1, b=SpelledFloat("1.00"), c=True, d="1"))[0].status is Status.SUCCESS
     assert (tmp_path / "seen").read_text() == "({'a': 1, 'b': 1.0, 'c': True, 'd': '1'}, None, 7)"
 
 
@@ -58,10 +61,10 @@ def test_a_fault_loses_only_its_own_run(tmp_path, either_path):
 
 
 def test_a_worker_stays_warm_and_each_run_is_timed_alone(tmp_path, either_path):
-    burn = "end = time.process_time() + 0.06\nwhile time.process_time() < end: pass"
+    burn = "end = time.process_time() + 0.03\nwhile time.process_time() < end: pass"
     results = run_snippets(tmp_path, burn, burn, "print('x' * 3_000_000)", "pass")
     assert len({result.value for result in results}) == 1
-    assert 0.06 <= results[1].cpu < 0.1 and results[3].cpu < 0.03
+    assert 0.03 <= results[1].cpu < 0.05 and results[3].cpu < 0.02
 
 
 def test_children_count_and_do_not_outlive_the_call(tmp_path, either_path):

@@ -104,6 +104,21 @@ def test_a_file_that_a_shell_line_writes_is_no_part_of_the_target(folder):
     assert identity(folder, command=command) != before
 
 
+@pytest.mark.parametrize(
+    "words", ["--log-file written", "--output=written", "run.log", "--out {instance}.sol"]
+)
+def test_a_file_that_is_plainly_output_is_no_part_of_the_target(folder, words):
+    scenario = example(folder, command=("./solver", *words.split()))
+
+    def identities():
+        return target_identity(scenario, digest), instance_identity(scenario, Instance("x.cnf"), digest)
+
+    before = identities()
+    for name in ("written", "run.log", "x.cnf.sol"):
+        (folder / name).write_text("a run")
+    assert identities() == before
+
+
 def test_moving_the_folder_keeps_everything(folder):
     def identities(folder):
         instances = [Instance("x.cnf"), Instance(str(folder / "x.cnf")), Instance("label")]

@@ -29,6 +29,8 @@ from target_kit import (
 from aparamils.errors import InputError
 from aparamils.runs.records import Status
 from aparamils.targets.runner import open_runner
+from aparamils.targets.supervisor.linux import LinuxTree
+from aparamils.targets.supervisor.tree import Sample, Tree
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs a subreaper or /proc")
 
@@ -74,6 +76,18 @@ while True:
     os.close(w); os.read(r, 1); os.close(r)"""
     result = run_once(tmp_path, command=python(code), captime=0.15)
     assert (result.status, result.captime) == (Status.TIMEOUT, 0.15)
+
+
+def test_a_process_that_one_look_misses_is_not_counted_twice():
+    class Scripted(LinuxTree):
+        def __init__(self, *scans):
+            Tree.__init__(self)
+            self.scan = iter(scans).__next__
+
+    tree = Scripted([Sample(5, 1.0, 0, 0, 1)], [], [Sample(5, 1.5, 0, 0, 1)])
+    for _ in range(3):
+        tree.look()
+    assert tree.cpu == 1.5
 
 
 def test_many_short_children_add_up(tmp_path, either_path):
@@ -217,13 +231,12 @@ def test_the_death_of_a_supervisor_loses_neither_the_run_nor_its_processes(tmp_p
             await until(lambda: recorded_pids(tmp_path / "pids"))
             os.kill(recorded_pids(tmp_path / "pids")[1], signal.SIGKILL)
 
-        async with open_runner(scenario_for(tmp_path, command=shell(script)), 1) as runner:
-            async with anyio.create_task_group() as group:
-                group.start_soon(kill_supervisor)
-                result = await runner.run(request())
-            return result
+        scenario = scenario_for(tmp_path, command=shell(script))
+        async with open_runner(scenario, 1) as runner, anyio.create_task_group() as group:
+            group.start_soon(kill_supervisor)
+            assert (await runner.run(request())).status is Status.SUCCESS
 
-    assert anyio.run(main).status is Status.SUCCESS
+    anyio.run(main)
     assert eventually(lambda: not any(map(is_alive, recorded_pids(tmp_path / "pids"))))
 
 

@@ -82,7 +82,7 @@ class Channel:
 
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
-        self._buffer = b""
+        self._buffer = bytearray()
 
     def fileno(self) -> int:
         return self.socket.fileno()
@@ -112,8 +112,9 @@ class Channel:
         end = _HEADER + int.from_bytes(buffer[:_HEADER])
         if len(buffer) < end:
             return None
-        self._buffer = buffer[end:]
-        return marshal.loads(buffer[_HEADER:end])
+        body = buffer[_HEADER:end]
+        del buffer[:end]
+        return marshal.loads(body)
 
 
 def frame(message: Any) -> bytes:

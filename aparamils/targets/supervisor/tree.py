@@ -45,6 +45,7 @@ class Tree(ABC):
         """The most resident memory that one reaped process ever had."""
         self.collected = 0.0
         """The CPU time of the processes that were reaped here."""
+        self._last_seen: dict[int, float] = {}
         self._last_seen_of_ended = 0.0
 
     @abstractmethod
@@ -73,9 +74,12 @@ class Tree(ABC):
         living = {sample.pid for sample in samples}
         for old in self.samples:
             if old.pid not in living:
+                self._last_seen[old.pid] = old.cpu
                 self._last_seen_of_ended += old.cpu
                 if old.astray:
                     self.collected += old.cpu + old.children_cpu
+        for pid in living & self._last_seen.keys():  # missed while it moved to a new parent
+            self._last_seen_of_ended -= self._last_seen.pop(pid)
         self.samples = samples
         # Two lower bounds on what ended processes used. The kernel's figure comes in coarse ticks and
         # omits children of a parent that ignores SIGCHLD; ours omits what they did after the last look.
