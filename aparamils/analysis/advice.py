@@ -103,7 +103,7 @@ def _on_seeds(scenario: Scenario) -> str:
     words = (*target.command, *target.env.values())
     if target.command and not target.deterministic and not any("{seed}" in word for word in words):
         return (
-            "The command has no {seed}. If the target does the same each time, set target.deterministic = true, "
+            "The command has no {seed}. If the target is deterministic, set target.deterministic = true, "
             "so that no run is repeated."
         )
     return ""

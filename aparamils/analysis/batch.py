@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import anyio
 
 from aparamils.runs.broker import Broker
-from aparamils.runs.records import Pair, RunResult
+from aparamils.runs.records import RunResult
 from aparamils.runs.tasks import first_error
 from aparamils.search.pairs import PairList
 from aparamils.space.configuration import Configuration
@@ -15,8 +15,8 @@ from aparamils.space.configuration import Configuration
 async def run_batch(
     broker: Broker,
     configurations: Sequence[Configuration],
-    pairs: PairList | Sequence[Pair],
-    captime: Callable[[int], float],
+    pairs: PairList,
+    captime: float,
     *,
     size: int,
     wall: float = math.inf,
@@ -38,7 +38,7 @@ async def run_batch(
     async def work(scope: anyio.CancelScope) -> None:
         nonlocal complete
         for index, configuration in jobs:
-            result = await broker.run(configuration, pairs[index], captime(index))
+            result = await broker.run(configuration, pairs[index], captime)
             rows.setdefault(index, {})[configuration] = result
             while len(rows.get(complete, ())) == len(distinct):
                 complete += 1

@@ -114,7 +114,7 @@ async def validate(
         broker,
         [default, incumbent],
         pairs,
-        lambda _: scenario.target.cutoff,
+        scenario.target.cutoff,
         size=size,
         wall=wall,
         at_least=min(size, FEWEST_PAIRS) if scenario.validation.wall is None else 0,

@@ -17,18 +17,18 @@ from aparamils.scenario.model import Scenario
 from aparamils.scenario.toml_writer import to_toml
 from aparamils.search.pairs import PairList
 from aparamils.search.scoring import Scorer
+from aparamils.session.workers import parallel_runs
 from aparamils.space.parameter import Range
 from aparamils.space.space import Space
 from aparamils.targets.command import example_command
-from aparamils.targets.cores import usable_cores
 from aparamils.targets.runner import open_runner
 
 
 def execute(arguments: Namespace) -> int:
     loaded = load_file(arguments.file)
+    for warning in loaded.warnings:
+        tell(f"warning: {warning}")
     if isinstance(loaded, Scenario):
-        for warning in loaded.warnings:
-            tell(f"warning: {warning}")
         if arguments.toml:
             print(to_toml(loaded), end="")
         else:
@@ -51,14 +51,14 @@ def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
     pair = PairList(scenario.train, scenario.target, scenario.search.seed)[0]
     request = RunRequest(scenario.space.default.active, pair.instance, pair.seed, scenario.target.cutoff)
     command = example_command(scenario, request)
-    workers = max(1, (scenario.search.workers or usable_cores()) // scenario.target.cores)
+    workers = parallel_runs(scenario)
     if not arguments.json:
         say(f"Scenario {short_path(arguments.file)}")
         say_table(_space_rows(scenario.space) + _scenario_rows(scenario, workers))
         if command:
             say("", f"The default's command (in {short_path(scenario.target.directory)})")
             say(f"  {shell_line(command)}")
-    trial = None if arguments.no_run else run_cancellably(lambda: try_run(scenario, request))
+    trial = None if arguments.no_run else run_cancellably(lambda: _try_run(scenario, request))
     advice = advise(scenario, trial, workers)
     if arguments.json:
         outcome = trial and _trial_facts(scenario, request, trial)
@@ -73,7 +73,7 @@ def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
         )
 
 
-async def try_run(scenario: Scenario, request: RunRequest) -> RunResult:
+async def _try_run(scenario: Scenario, request: RunRequest) -> RunResult:
     async with open_runner(scenario, 1) as runner:
         return await runner.run(request)
 
@@ -102,6 +102,7 @@ def _space_facts(space: Space) -> dict[str, Any]:
         "forbidden": len(space.forbidden),
         "ranges": sum(isinstance(parameter, Range) for parameter in space.parameters),
         "size": size if size < 1e300 else None,  # beyond what JSON readers hold
+        "size_is_exact": space.size_is_exact,
         "log10_size": math.log10(size),
     }
 
@@ -112,8 +113,8 @@ def _space_rows(space: Space) -> list[tuple[str, str]]:
     size = (
         count(facts["size"], "configuration") if magnitude < 9 else f"about 10^{magnitude:.0f} configurations"
     )
-    if magnitude < 9 and (facts["conditional"] or facts["forbidden"]):
-        size = f"at most {size}"
+    if not space.size_is_exact:
+        size = f"at most {size.removeprefix('about ')}"
     return [
         ("Parameters", f"{facts['parameters']:,}, of which {facts['conditional']:,} conditional"),
         ("Forbidden", count(facts["forbidden"], "clause")),

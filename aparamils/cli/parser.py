@@ -96,7 +96,12 @@ def _validate(parser: ArgumentParser) -> None:
     add("--instance-file", type=Path, metavar="FILE", help="a list of instances")
     add = parser.add_argument
     add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's)")
-    add("--runs", type=int, metavar="N", help="test pairs (the scenario's, or 100)")
+    add(
+        "--runs",
+        type=int,
+        metavar="N",
+        help="test pairs (the scenario's; at least one for each given instance)",
+    )
     add("--wall", metavar="TIME", help="time limit (none)")
     add("--workers", type=int, metavar="N", help="cores to use (as in the session)")
     _output_flags(parser)
@@ -129,7 +134,7 @@ def _export(parser: ArgumentParser) -> None:
     add(
         "--format",
         choices=["csv", "json", "command", "options"],
-        help="csv or json for runs and trajectory (csv); command, json or options for the incumbent (command)",
+        help="runs and trajectory: csv or json (csv); incumbent: command, json or options (command)",
     )
     add("--output", "-o", type=Path, metavar="FILE", help="where to (standard output)")
 

@@ -1,0 +1,140 @@
+"""The report's plots, as inline SVG. They hold none of the user's text, and the page's style colours them."""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from aparamils.analysis.report.markup import Html
+from aparamils.analysis.validation import PairResult
+from aparamils.analysis.wording import number
+from aparamils.session.events import Incumbent
+
+_INK, _GRID, _DEFAULT, _TUNED, _FAILED = "#5b6577", "#e4e7ee", "#8b94a6", "#2563eb", "#dc2626"
+_CHAINS = (_TUNED, "#e8790c", "#0d9488", "#a855f7", "#db2777", "#65a30d", "#0891b2", "#a16207")
+_MOST_VECTOR_POINTS = 2000
+_SHORTEST = 1e-4
+
+
+def trajectory(rows: Sequence[Incumbent], end: float, label: str) -> Html:
+    """`rows` all have a cost."""
+    axes = _axes("wall time (s)", f"training cost: {label}")
+    costs = [row.cost or 0.0 for row in rows]
+    times = [*(row.wall for row in rows), max(end, rows[-1].wall)]
+    axes.step(times, [*costs, costs[-1]], where="post", color=_DEFAULT, linewidth=1.5, label="incumbent")
+    chains = sorted({row.chain for row in rows})
+    for index, chain in enumerate(chains):
+        own = [(row.wall, cost) for row, cost in zip(rows, costs, strict=True) if row.chain == chain]
+        name = f"chain {chain}" if index < len(_CHAINS) else None
+        colour = _CHAINS[index % len(_CHAINS)]
+        axes.plot(*zip(*own, strict=True), "o:", color=colour, markersize=5, linewidth=0.8, label=name)
+    if min(costs) > 0 and max(costs) > 8 * min(costs):
+        _log_scale(axes, "y", max(costs) / min(costs))
+    axes.set_xlim(left=0)
+    return _svg(axes, "The incumbent's cost over time, by chain")
+
+
+def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> Html:
+    """Failed runs sit on a dashed line: at the cutoff, or beyond all real costs."""
+    unit = " (s)" if timed else ""
+    axes = _axes(f"default{unit}", f"tuned{unit}")
+    points = [(_value(pair, "default", timed), _value(pair, "incumbent", timed)) for pair in pairs]
+    real = [value for point in points for value in point if value is not None] or [cutoff or 1.0]
+    low, high = min(real), max(real)
+    log = timed or (low > 0 and high > 8 * low)
+    failed = [point for point in points if None in point]
+    if failed:
+        beyond = 2 * high if log else high + 0.15 * (high - low or 1)
+        high = max(cutoff, high) if timed and cutoff else beyond
+        for line in (axes.axhline, axes.axvline):
+            line(high, color=_FAILED, linewidth=0.8, linestyle="--")
+        marks = [[high if value is None else value for value in point] for point in failed]
+        _dots(axes, marks, marker="x", color=_FAILED, label="timeout or crash")
+    solved = [point for point in points if None not in point]
+    _dots(axes, solved, marker="o", color=_TUNED, alpha=0.6, markeredgewidth=0, label="both succeeded")
+    margin = 0.06 * (high - low or 1)
+    limits = (low / 1.5, high * 1.5) if log else (low - margin, high + margin)
+    axes.plot(limits, limits, color=_DEFAULT, linewidth=1, zorder=1)
+    if log:
+        _log_scale(axes, "xy", limits[1] / limits[0])
+    axes.set(xlim=limits, ylim=limits)
+    return _svg(axes, "Default against tuned, run by run")
+
+
+def cactus(pairs: Sequence[PairResult], timed: bool, maximize: bool) -> Html:
+    axes = _axes("runs solved, best first", "time (s)" if timed else "cost")
+    drawn = []
+    for side, name, colour in (("default", "default", _DEFAULT), ("incumbent", "tuned", _TUNED)):
+        values = sorted(
+            (v for pair in pairs if (v := _value(pair, side, timed)) is not None), reverse=maximize
+        )
+        marker = "o" if len(pairs) <= 40 else ""
+        axes.plot(
+            range(1, len(values) + 1), values, color=colour, marker=marker, markersize=4, lw=2, label=name
+        )
+        drawn += values
+    if drawn and min(drawn) > 0 and max(drawn) > 8 * min(drawn):
+        _log_scale(axes, "y", max(drawn) / min(drawn))
+    axes.set_xlim(0, len(pairs) * 1.03 + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return _svg(axes, "Cactus plot of the default and the tuned configuration")
+
+
+def _value(pair: PairResult, side: str, timed: bool) -> float | None:
+    cost: float | None = getattr(pair, f"{side}_cost")
+    if cost is None or getattr(pair, f"{side}_status") != "success":
+        return None
+    return max(cost, _SHORTEST) if timed else cost
+
+
+def _dots(axes: Axes, points: Sequence[Sequence[float | None]], **style: Any) -> None:
+    if points:
+        many = len(points) > _MOST_VECTOR_POINTS
+        axes.plot(*zip(*points, strict=True), linestyle="", markersize=6, rasterized=many, **style)
+
+
+def _axes(x: str, y: str) -> Axes:
+    axes = Figure(figsize=(5.0, 4.0), layout="constrained").add_subplot()
+    axes.set_xlabel(x, color=_INK, size=11)
+    axes.set_ylabel(y, color=_INK, size=11)
+    axes.tick_params(which="both", length=0, pad=6, labelcolor=_INK, labelsize=10.5)
+    axes.grid(color=_GRID, linewidth=0.8)
+    axes.set_axisbelow(True)
+    for spine in axes.spines.values():
+        spine.set_color(_GRID)
+    return axes
+
+
+def _log_scale(axes: Axes, which: str, span: float) -> None:
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 200 else (1,), numticks=9))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def _svg(axes: Axes, title: str) -> Html:
+    if axes.get_legend_handles_labels()[0]:
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+        axes.legend(frameon=False, ncols=3, labelcolor=_INK, fontsize=10.5, handletextpad=0.4, **place)
+    text = io.StringIO()
+    figure = axes.get_figure()
+    assert isinstance(figure, Figure)
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": title, "svg.image_inline": True}):
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", transparent=True, metadata=metadata, dpi=200)
+    svg = text.getvalue()
+    box = re.search(r'viewBox="[^"]*"', svg)
+    assert box is not None
+    # Group names repeat from plot to plot, and the style sheet would reach the whole page.
+    body = re.sub(
+        r'(?<=<g) id="[^"]*"|<style.*?</style>', "", svg[svg.index(">", box.end()) + 1 :], flags=re.S
+    )
+    body = body.replace(_INK, "var(--muted)").replace(_GRID, "var(--line)").replace(_TUNED, "var(--accent)")
+    return Html(f'<svg {box[0]} role="img" aria-label="{title}">{body}')

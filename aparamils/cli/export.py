@@ -1,0 +1,49 @@
+"""`aparamils export`."""
+
+import json
+import sys
+from argparse import Namespace
+
+from aparamils.analysis.export import COLUMNS, records, to_csv
+from aparamils.analysis.wording import printable, shell_line
+from aparamils.cli.stored import require_incumbent, write_output
+from aparamils.errors import InputError
+from aparamils.session.stored import StoredSession, read_session
+from aparamils.targets.command import options_file_text
+
+
+def execute(arguments: Namespace) -> int:
+    session = read_session(arguments.folder)
+    if arguments.what == "incumbent":
+        text = _incumbent(session, arguments.format or ("command" if session.result.command else "json"))
+    else:
+        text = _table(session, arguments.what, arguments.format or "csv")
+    if arguments.output:
+        write_output(session, arguments.output, text)
+    else:
+        print(printable(text.replace("\r\n", "\n")) if sys.stdout.isatty() else text, end="")
+    return 0
+
+
+def _incumbent(session: StoredSession, form: str) -> str:
+    if form == "csv":
+        raise InputError(
+            "the incumbent has no CSV form", "Use command, json or options; or export runs or trajectory."
+        )
+    values = require_incumbent(session).active
+    if form == "json":
+        return json.dumps(dict(values), indent=2) + "\n"
+    if form == "options":
+        return options_file_text(session.scenario.target, values)
+    if session.result.command is None:
+        raise InputError("the target is a Python function, which has no command", "Use --format json.")
+    return shell_line(session.result.command) + "\n"
+
+
+def _table(session: StoredSession, table: str, form: str) -> str:
+    rows = records(session.result, table)
+    if form == "csv":
+        return to_csv(rows, COLUMNS[table], list(session.scenario.space.index))
+    if form == "json":
+        return "[" + ",".join(f"\n{json.dumps(row, allow_nan=False)}" for row in rows) + "\n]\n"
+    raise InputError(f"--format {form} is only for the incumbent", "Use csv or json.")
