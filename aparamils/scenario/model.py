@@ -66,6 +66,8 @@ class InstanceSet:
     instances: tuple[Instance, ...] = (Instance(""),)
     seeds: tuple[int, ...] | None = None
     """One for each instance, which may then repeat: these pairs are used in order, and no others."""
+    source: Path | None = field(default=None, compare=False)
+    """The list file that they came from."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,8 @@ class SearchSettings:
     """Where the search begins; parameters missing from a mapping keep their defaults."""
     max_neighbours: int | None = None
     """How many neighbours one step of a descent may try."""
-    stop_on_tie: bool = False
-    """Whether, in FocusedILS, a challenger with fewer runs loses a tie."""
+    stop_on_tie: bool = True
+    """Whether, in FocusedILS, a challenger with fewer runs loses a tie, as in the paper."""
     restart_instead_of_perturbing: bool = False
 
 

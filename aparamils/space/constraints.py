@@ -34,7 +34,7 @@ def backtrack(
     while stack:
         depth = len(stack) - 1
         position, clauses = positions[depth], checks[depth]
-        for values[position] in stack[-1]:  # noqa: B020
+        for values[position] in stack[-1]:
             steps -= 1
             if steps < 0:
                 raise OutOfStepsError

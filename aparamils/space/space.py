@@ -27,7 +27,10 @@ class Space:
         parameters: Iterable[Parameter],
         conditions: Mapping[str, Expression] | None = None,
         forbidden: Iterable[Expression] = (),
+        warnings: Iterable[str] = (),
     ) -> None:
+        self.warnings = tuple(warnings)
+        """What its reader had to say."""
         self.parameters = tuple(parameters)
         self.conditions: Mapping[str, Expression] = dict(conditions or {})
         """By the name of the parameter that they activate."""
