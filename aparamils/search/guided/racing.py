@@ -8,7 +8,7 @@ from aparamils.runs.broker import Job
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
 from aparamils.search.guided.model import K
-from aparamils.search.scoring import Score
+from aparamils.search.scoring import Score, capped_score
 from aparamils.space.configuration import Configuration
 
 K.update(z=0.7, fz=2.0)
@@ -35,7 +35,8 @@ class Racer:
         for n in _stages(1, runs, 1.4):
             of_rival = await evaluator.objective(rival, n, None, chain, aggressive=False)
             # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
-            bound = self._loosened(of_rival, K["z"] * math.sqrt(2 / n - 2 / runs))
+            bound = self._loosened(self._without_luck(rival, of_rival), K["z"] * math.sqrt(2 / n - 2 / runs))
+            bound = of_rival if n == runs else bound
             of_challenger = await evaluator.objective(challenger, n, bound, chain, aggressive=False)
             if of_challenger > bound:
                 return False
@@ -47,6 +48,7 @@ class Racer:
         evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
         field = self._field = list(dict.fromkeys([evaluator.incumbent, *finalists]))
         began, entrants, decided_at = ledger.done, len(field), evaluator.incumbent_runs
+        left: dict[Configuration, int] = {}
         try:
             for n in _stages(2, evaluator.max_runs, 1.15):
                 self._field_runs = n
@@ -56,7 +58,10 @@ class Racer:
                 places = max(2, math.ceil(entrants * (1 - 1.2 * (ledger.done - began) / (1.000001 - began))))
                 ranked = sorted(field, key=scores.__getitem__)[: places if n >= decided_at else None]
                 kept = [c for c in ranked if not scores[c].capped and not self._is_beaten(c, leader, n)]
-                field[:] = dict.fromkeys([evaluator.incumbent, *kept])
+                # Those that left come back if the leader's later runs have made it look worse than them.
+                back = [c for c in finalists if c not in field and self._overall(c) < scores[leader] and n >= 2 * left.get(c, 0)]
+                left |= {c: n for c in field if c not in kept}
+                field[:] = dict.fromkeys([evaluator.incumbent, *kept, *back])
                 if len(field) == 1:
                     return
         finally:
@@ -81,6 +86,19 @@ class Racer:
                 configuration, n, bound, chain, aggressive=False
             )
         return scores
+
+    def _without_luck(self, configuration: Configuration, on_first_pairs: Score) -> Score:
+        """A rival that times out now and then looks too good on the pairs before its first timeout."""
+        overall = self._overall(configuration)
+        if on_first_pairs.failures < overall.failures or overall.cost <= on_first_pairs.cost:
+            return max(on_first_pairs, overall)
+        if not self._advisor.evidence.logarithmic:
+            return on_first_pairs
+        return Score(on_first_pairs.failures, math.sqrt(max(on_first_pairs.cost, 0.0) * overall.cost))
+
+    def _overall(self, configuration: Configuration) -> Score:
+        runs = len(self._evaluator.history(configuration).costs)
+        return self._evaluator.score(configuration, runs) if runs else capped_score(1)
 
     def _loosened(self, score: Score, deviations: float) -> Score:
         return Score(score.failures, score.cost + deviations * self._advisor.run_deviation(score.cost))

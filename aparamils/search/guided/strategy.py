@@ -37,7 +37,7 @@ class Guided:
         self.prober = Prober(scenario, evaluator, self.advisor, seed)
         self.racer = Racer(evaluator, self.advisor)
         self.sweep = Sweep(evaluator, scenario.space.configurations())
-        self.raced: set[tuple[str, str]] = set()
+        self._raced: dict[tuple[str, str], int] = {}
         self.favourites: list[Configuration] = []
         self._favoured_at = 0
         self._lookahead = Lookahead(evaluator, scenario.space, stepwise=True)
@@ -74,6 +74,15 @@ class Guided:
 
     def importance(self) -> dict[str, float]:
         return self.advisor.importance()
+
+    def is_open(self, challenger: Configuration, rival: Configuration) -> bool:
+        """A lost race is worth repeating once the rival rests on twice as many runs."""
+        before = self._raced.get((challenger.id, rival.id), 0)
+        return challenger != rival and len(self.evaluator.history(rival).costs) >= 2 * before
+
+    async def race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
+        self._raced[challenger.id, rival.id] = runs
+        return await self.racer.race(challenger, rival, runs, chain)
 
     def new_favourite(self) -> Configuration | None:
         """The model's choice, at most once for each fit."""
@@ -169,18 +178,17 @@ class _Chain:
         moves = (neighbour for _, neighbour in self._shared.advisor.moves(current))
         steps = self._steps.around(current)
         for neighbour in joined.from_iterable(zip_longest(moves, steps)):
-            if neighbour is not None and (neighbour.id, current.id) not in self._shared.raced:
+            if neighbour is not None and self._shared.is_open(neighbour, current):
                 yield neighbour
 
     async def _race(self, challenger: Configuration, rival: Configuration) -> bool:
         evaluator, shared = self._evaluator, self._shared
-        if challenger == rival or (challenger.id, rival.id) in shared.raced:
+        if not shared.is_open(challenger, rival):
             return False
-        shared.raced.add((challenger.id, rival.id))
         runs = max(evaluator.incumbent_runs, 3 + int(K["ninc"] * shared.advisor.evidence.count))
         if rival != evaluator.incumbent:
             runs = min(runs, max(3, len(evaluator.history(rival).costs) + 1))
-        return await shared.racer.race(challenger, rival, min(runs, evaluator.max_runs), self._index)
+        return await shared.race(challenger, rival, min(runs, evaluator.max_runs), self._index)
 
     async def _learn(self) -> None:
         evaluator, shared = self._evaluator, self._shared
