@@ -10,17 +10,13 @@ from functools import lru_cache
 
 from aparamils.runs.records import Instance, RunRequest
 from aparamils.scenario.model import Scenario, Target
+from aparamils.scenario.placeholders import BY_NAME, PLACEHOLDER
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, WORK_FOLDER
 from aparamils.targets.wrapper import UNLIMITED, wrapper_arguments, wrapper_parameters
 
-PLACEHOLDER = re.compile(
-    r"\{(instance|specifics|seed|cutoff|params|params\.[^{}\s]+|params_file|scratch|python)\}"
-)
-
 _FIELD = re.compile(r"\{(name|value)\}")
 _BARE_OPTION = re.compile(r"--?[A-Za-z][^=\s{}]*")
-_BY_NAME = "params."
 
 
 def tuned_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] | None:
@@ -83,7 +79,7 @@ class Template:
         self._words = [PLACEHOLDER.split(word) for word in target.command or target.wrapper]
         """Literal text at even positions, placeholders at odd ones."""
         self._used = {key for parts in self._words for key in parts[1::2]}
-        self._placed = {key.removeprefix(_BY_NAME) for key in self._used if key.startswith(_BY_NAME)}
+        self._placed = {key.removeprefix(BY_NAME) for key in self._used if key.startswith(BY_NAME)}
         self._constants = {"python": sys.executable, "cutoff": _seconds(target.cutoff)}
 
     def uses(self, placeholder: str) -> bool:
@@ -128,7 +124,7 @@ class Template:
                 words += self._embedded(parts, values, known)
             elif (replacement := self._replacement(parts[1], values, known)) is not None:
                 words += replacement
-            elif after_option and parts[1].removeprefix(_BY_NAME) not in self._target.param_args:
+            elif after_option and parts[1].removeprefix(BY_NAME) not in self._target.param_args:
                 words.pop()  # "--alpha {params.alpha}" goes as a whole
             after_option = len(parts) == 1 and _BARE_OPTION.fullmatch(parts[0]) is not None
         return words
@@ -148,10 +144,10 @@ class Template:
         """None for an inactive parameter."""
         if key == "params":
             return parameter_words(self._target, self._unplaced(values))
-        if not key.startswith(_BY_NAME):
+        if not key.startswith(BY_NAME):
             text = known.get(key, f"{{{key}}}")
             return [text] if text else []
-        name = key.removeprefix(_BY_NAME)
+        name = key.removeprefix(BY_NAME)
         if name not in values:
             return None
         text = spell(values[name])

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import os
 import pickle
 import sys
@@ -19,6 +20,16 @@ from aparamils.space.parameter import plain
 from aparamils.targets.sources import find_module
 
 WHERE = "target.function"
+
+_CACHED: Any = type(functools.cache(len))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, thing: Any) -> Any:
+        # cloudpickle would send a script's cached helper by name, and the worker does not have the script.
+        if isinstance(thing, _CACHED) and thing.__module__ == "__main__":
+            return functools.lru_cache(**thing.cache_parameters()), (thing.__wrapped__,)
+        return super().reducer_override(thing)
 
 
 def function_arguments(request: RunRequest) -> tuple[dict[str, Value], str | None, int]:
@@ -61,7 +72,8 @@ def function_source(target: Target) -> str | bytes:
             cloudpickle.register_pickle_by_value(module)
             undo.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return bytes(cloudpickle.dumps(function))
+            _Pickler(file := io.BytesIO()).dump(function)
+            return file.getvalue()
         except Exception as error:
             raise InputError(
                 f"the function cannot be sent to a worker process: {error}",

@@ -140,10 +140,14 @@ class Model:
     def double(self):
         return 2 * self.weight
 
-def solve(config, instance, seed, model=Model(), word=re.compile("a")):
-    return len(WORDS) + model.double + Colour.RED.value + ("x" in {{"p", "q", "r"}})
+@functools.cache
+def count(n):
+    return n and 1 + count(n - 1)
 
-for function in solve, cloudpickle.dumps(solve):
+def solve(config, instance, seed, model=Model(), word=re.compile("a")):
+    return count(len(WORDS)) + model.double + Colour.RED.value + ("x" in {{"p", "q", "r"}})
+
+for function in cloudpickle.dumps(solve), solve:
     scenario = target_kit.scenario_for(pathlib.Path.cwd(), "quality", function=function)
     print(target_identity(scenario, pathlib.Path.read_text))
 print(target_kit.run_all(scenario, target_kit.request())[0].value)

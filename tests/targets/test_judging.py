@@ -12,7 +12,7 @@ from aparamils.errors import InputError
 from aparamils.runs.records import Status
 from aparamils.targets.judging import Judge
 from aparamils.targets.supervisor.messages import Outcome
-from aparamils.targets.supervisor.output import Pattern, Stream, required_literal
+from aparamils.targets.supervisor.output import WINDOW, Pattern, Stream, required_literal
 
 COST = r"^cost: (\S+)$"
 
@@ -130,11 +130,11 @@ open("peak", "w").write(status.split("VmHWM:")[1].split()[0])"""
 @given(st.integers(-30, 30), st.sampled_from([b"c filler\n", b"xxxxxxxx"]), st.integers(1, 20))
 def test_a_result_is_found_across_the_edge_of_a_window(offset, filler, piece):
     stream = Stream([Pattern(COST)])
-    stream.feed((filler * 200_000)[: (1 << 20) + offset])
+    stream.feed((filler * (WINDOW // 4))[: WINDOW + offset])
     line = b"\ncost: 12345\n"
     for start in range(0, len(line), piece):
         stream.feed(line[start : start + piece])
-    stream.feed(filler * 200_000)
+    stream.feed(filler * (WINDOW // 4))
     stream.finish(interrupted=False)
     assert stream.matches == ["12345"]
 

@@ -42,7 +42,8 @@ wall = 60
 [search]
 strategy = "focused"
 capping = "none"
-workers = 2
+workers = 1
+chains = 1
 [parameters]
 level = { values = [0, 1, 2, 3], default = 0 }
 """

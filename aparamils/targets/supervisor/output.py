@@ -5,12 +5,13 @@ import fcntl
 import importlib
 import os
 import re
+from collections import deque
 from collections.abc import Sequence
 
 PIPE_SIZE = 1 << 20
 _READ_SIZE = 1 << 16
-_WINDOW = 1 << 20
-_OVERLAP = 1 << 14  # the longest match that is sure to be found across the edge of a window
+WINDOW = 1 << 18
+_OVERLAP = 1 << 13  # the longest match that is sure to be found across the edge of a window
 _TAIL_BYTES = 2000
 _TAIL_LINES = 10
 
@@ -22,14 +23,15 @@ class Pattern:
 
     def last_match(self, data: bytes) -> str | None:
         """The first group that took part in the last match, or else all of that match."""
-        if self.literal not in data:
+        # Single bytes are found far more quickly still, and a flood often lacks one of them.
+        if not all(byte in data for byte in self.literal) or self.literal not in data:
             return None
-        last = None
-        for last in self.regex.finditer(_decode(data)):  # noqa: B007
-            pass
-        if last is None:
-            return None
-        return next((group for group in last.groups() if group is not None), last[0])
+        # Where most lines match, the end of the data settles it.
+        start = data.rfind(b"\n", 0, max(len(data) - _OVERLAP, 0)) + 1
+        for part in (data[start:], data) if start else (data,):
+            for last in deque(self.regex.finditer(_decode(part)), maxlen=1):
+                return next((group for group in last.groups() if group is not None), last[0])
+        return None
 
 
 def required_literal(regex: re.Pattern[str]) -> bytes:
@@ -61,7 +63,7 @@ class Stream:
     def feed(self, data: bytes) -> None:
         self._chunks.append(data)
         self._size += len(data)
-        if self._size >= _WINDOW:
+        if self._size >= WINDOW:
             self._slide(b"".join(self._chunks))
 
     def finish(self, interrupted: bool) -> str:
