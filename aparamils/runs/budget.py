@@ -49,12 +49,15 @@ class Ledger:
         self.iterations = iterations
         self.stop = Stop()
         self._origin = anyio.current_time() - wall
-        self._closed_at: float | None = None
-        self._check()
+        self._final_wall: float | None = wall
+        if spent := [name for name, used, limit in self._limits() if used >= limit]:
+            self.stop.request(spent[0])
+        else:
+            self._final_wall = None
 
     @property
     def wall(self) -> float:
-        return (anyio.current_time() if self._closed_at is None else self._closed_at) - self._origin
+        return anyio.current_time() - self._origin if self._final_wall is None else self._final_wall
 
     @property
     def runs_left(self) -> float:
@@ -79,7 +82,7 @@ class Ledger:
 
     def close(self, unfinished_cpu: float) -> None:
         """Stop the clock, and charge the runs that the stop cuts short."""
-        self._closed_at = anyio.current_time()
+        self._final_wall = self.wall
         self.cpu += unfinished_cpu
 
     async def watch_wall(self) -> None:
@@ -103,8 +106,3 @@ class Ledger:
             ("iterations", self.iterations, budget.iterations),
         ]
         return [(name, spent, limit) for name, spent, limit in limits if limit is not None]
-
-    def _check(self) -> None:
-        for name, spent, limit in self._limits():
-            if spent >= limit:
-                self.stop.request(name)

@@ -62,12 +62,12 @@ def open_search(
     identity = _search_identity(scenario, snapshot, cache)
     if folder.database.exists():
         with closing(SessionDatabase(folder.database)) as earlier:
-            changed = _what_changed(earlier, identity, cache)
-        if changed:
+            reason = _reason_to_start_anew(earlier, identity, cache)
+        if reason:
             shelf = folder.shelve(with_cache=False)
             observer.note(
-                f"Starting a new search, because of a change in {' and '.join(changed)}. It reuses every cached "
-                f"run that is still valid. The earlier result is kept in {shelf}."
+                f"Starting a new search, because {reason}. It reuses every cached run "
+                f"that is still valid. The earlier result is kept in {shelf}."
             )
     database = SessionDatabase(folder.database)
     places = {"cache": _place(folder, cache_path), "directory": _place(folder, scenario.target.directory)}
@@ -97,11 +97,14 @@ def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: Durabl
     return dict(json.loads(json.dumps(identity)))
 
 
-def _what_changed(earlier: SessionDatabase, identity: dict[str, Any], cache: DurableCache) -> list[str]:
+def _reason_to_start_anew(earlier: SessionDatabase, identity: dict[str, Any], cache: DurableCache) -> str:
+    statuses = set(earlier.fact("totals", {}).get("statuses", ()))
+    if statuses and statuses <= {"crash", "memout"}:
+        return "the earlier one never got the target to work"
     stored = earlier.fact("identity", identity)
     if changed := [f"the {part}" for part, value in stored.items() if identity.get(part) != value]:
-        return changed
+        return f"{' and '.join(changed)} changed"
     for instance, known in earlier.instances().items():
         if cache.identify(instance) != known:
-            return [f"the content of {instance.name}"]
-    return []
+            return f"the content of {instance.name} changed"
+    return ""

@@ -13,7 +13,9 @@ from aparamils.space.space import compile_space
 
 def function(cost, *parameters, **objective):
     space = compile_space(parameters)
-    return Scripted(space, lambda v, *_: cost(**v), instances=1, deterministic=True, measure="quality", **objective)
+    return Scripted(
+        space, lambda v, *_: cost(**v), instances=1, deterministic=True, measure="quality", **objective
+    )
 
 
 def branin(x, y):
@@ -42,8 +44,12 @@ def test_it_beats_focused_ils_at_a_short_budget():
     ratios = []
     for seed in range(4):
         landscape = SyntheticLandscape(Terrain(seed=100 + seed))
-        guided, focused = (search(landscape, runs=700, strategy=s, workers=2)[0] for s in ("guided", "focused"))
-        ratios.append(landscape.true_cost(focused.incumbent.active) / landscape.true_cost(guided.incumbent.active))
+        guided, focused = (
+            search(landscape, runs=700, strategy=s, workers=2)[0] for s in ("guided", "focused")
+        )
+        ratios.append(
+            landscape.true_cost(focused.incumbent.active) / landscape.true_cost(guided.incumbent.active)
+        )
     assert statistics.geometric_mean(ratios) > 1.3
 
 
@@ -83,6 +89,8 @@ def test_the_incumbent_rests_on_complete_runs_on_the_first_pairs():
 
 
 def test_hundreds_of_parameters_are_screened():
-    landscape = SyntheticLandscape(Terrain(parameters=400, conditional=100, decisive=3, effect=0.5, noise=0.2))
+    landscape = SyntheticLandscape(
+        Terrain(parameters=400, conditional=100, decisive=3, effect=0.5, noise=0.2)
+    )
     outcome, _ = search(landscape, runs=600, workers=2)
     assert landscape.true_cost(outcome.incumbent.active) < 0.7 * landscape.true_cost({})

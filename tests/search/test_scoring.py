@@ -62,4 +62,6 @@ def test_every_block_of_pairs_holds_each_instance_once(count, seed):
 
 def test_a_deterministic_target_gets_each_instance_once():
     given = scenario(instances=7, deterministic=True)
-    assert sorted(pair.instance for pair in PairList(given.train, given.target, 0)) == list(given.train.instances)
+    assert sorted(pair.instance for pair in PairList(given.train, given.target, 0)) == list(
+        given.train.instances
+    )

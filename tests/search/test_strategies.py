@@ -58,7 +58,8 @@ def test_one_seed_gives_one_result(strategy):
 @pytest.mark.parametrize("strategy", PAPER)
 def test_preserving_capping_keeps_the_trajectory_and_saves_time(strategy):
     plain, capped = (
-        search(SOLVER, iterations=6, strategy=strategy, n=8, capping=capping)[0] for capping in ("none", "preserving")
+        search(SOLVER, iterations=6, strategy=strategy, n=8, capping=capping)[0]
+        for capping in ("none", "preserving")
     )
     assert ids(plain) == ids(capped)
     assert capped.cpu < plain.cpu
@@ -74,7 +75,9 @@ def test_a_warm_cache_changes_nothing_but_the_time(strategy):
 
 @pytest.mark.parametrize("strategy", PAPER)
 def test_more_workers_speed_one_chain_up_without_changing_it(strategy):
-    one, eight = (search(SOLVER, iterations=6, strategy=strategy, n=8, chains=1, workers=w)[0] for w in (1, 8))
+    one, eight = (
+        search(SOLVER, iterations=6, strategy=strategy, n=8, chains=1, workers=w)[0] for w in (1, 8)
+    )
     assert ids(one) == ids(eight)
     assert eight.wall < one.wall / 2
 
@@ -110,7 +113,9 @@ def test_forbidden_configurations_and_inactive_parameters_never_reach_the_target
 @pytest.mark.parametrize("strategy", ALL)
 @pytest.mark.parametrize("measure", ["runtime", "quality"])
 def test_a_quick_crash_never_wins(strategy, measure):
-    landscape = Scripted(GRID, lambda v, *rest: math.nan if v["a"] in (0, 2) else bowl(v, *rest), measure=measure)
+    landscape = Scripted(
+        GRID, lambda v, *rest: math.nan if v["a"] in (0, 2) else bowl(v, *rest), measure=measure
+    )
     outcome, _ = search(landscape, runs=400, strategy=strategy, n=3)
     assert outcome.incumbent.active["a"] in (1, 3)
 
