@@ -20,7 +20,7 @@ _BARE_OPTION = re.compile(r"--?[A-Za-z][^=\s{}]*")
 
 
 def tuned_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] | None:
-    """The command for a configuration, with placeholders for what differs between runs; None for a function."""
+    """A configuration's command, with placeholders for what differs between runs; None for a function."""
     if scenario.target.function is not None:
         return None
     return Template(scenario.target).general_words(values)

@@ -13,7 +13,7 @@ class Bare(NamedTuple):
 
 
 def bare_loops(command: list[str], cores: int, seconds: float) -> Bare:
-    words = [*command, *(f"--p{number}={number % 2}" for number in range(26))]
+    words = [*command, *(f"--p{number}={number % 2}" for number in range(26)), "instance"]
     with ProcessPoolExecutor(cores) as pool:
         loops = list(pool.map(_loop, [words] * cores, [seconds] * cores))
     return Bare(sum(loop.rate for loop in loops), sum(loop.share for loop in loops) / cores)

@@ -53,7 +53,7 @@ class Bench:
     def scenario(self, arguments: str, parameters: int = 26, text: str = "") -> Path:
         """Parameters have four values, and every fifth is conditional. `text` replaces [target]."""
         lines = [
-            text or f'[target]\ncommand = "../target {arguments} {{params}}"\ncutoff = 5',
+            text or f'[target]\ncommand = "../target {arguments} {{params}} {{instance}}"\ncutoff = 5',
             f"[instances]\ntrain = {json.dumps([f'instance{number}' for number in range(20)])}",
             "[parameters]",
         ]

@@ -1,7 +1,8 @@
 /* The benchmark's target.
  *
  *   target empty ...            ends at once
- *   target work MS OPTION...    uses 0.8 to 1.2 times MS of CPU, according to the options' last digits
+ *   target work MS OPTION... INSTANCE
+ *                               uses 0.8 to 1.2 times MS of CPU, according to the options' last digits
  *   target clock MS FILE        uses MS of CPU, or runs until TERM, then writes its own CPU clock to FILE
  *   target stubborn ...         spins and ignores TERM
  *   target messy MS FILE ...    leaves a daemon, uses MS of CPU, then appends the time of day to FILE
@@ -56,7 +57,7 @@ int main(int count, char **words) {
     }
     double seconds = atof(words[2]) / 1000;
     if (!strcmp(mode, "work")) {
-        burn(seconds * difficulty(count - 3, words + 3));
+        burn(seconds * difficulty(count - 4, words + 3));
         return 0;
     }
     if (!strcmp(mode, "clock")) {

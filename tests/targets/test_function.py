@@ -87,6 +87,25 @@ def test_a_stopped_worker_is_replaced_without_importing_again_unless_threads_for
     assert len((tmp_path / "loads").read_text().split()) == loads
 
 
+def test_a_coroutine_is_run_and_a_generator_is_no_fast_success(tmp_path):
+    async def awaited(config, instance, seed):
+        return seed
+
+    def lazy(config, instance, seed):
+        yield seed
+
+    assert run_once(tmp_path, "quality", function=awaited).value == 7
+    assert "not yield" in run_once(tmp_path, function=lazy).failure.output
+
+
+def test_a_module_that_tunes_when_imported_is_told_to_use_a_main_guard(tmp_path):
+    (tmp_path / "solver.py").write_text(
+        "import pathlib, target_kit\ntarget_kit.run_once(pathlib.Path.cwd(), function='solver:solve')"
+    )
+    with pytest.raises(InputError, match="__main__"):
+        run_once(tmp_path, function="solver:solve")
+
+
 def leave_a_timer(config, instance, seed):
     if config:
         signal.setitimer(signal.ITIMER_REAL, 0.01)

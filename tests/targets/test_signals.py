@@ -94,6 +94,17 @@ def test_sigkill_leaves_no_target(folder, kill, either_path):
         kill(tuner.pid, signal.SIGKILL)
 
 
+def test_sigkill_at_the_very_start_of_a_run_leaves_no_target(folder):
+    script = """
+import os, pathlib, target_kit
+line = f"echo $1 > scratches; echo $$ $PPID > pids; kill -9 {os.getpid()}; exec sleep 60"
+target_kit.run_once(pathlib.Path.cwd(), command=target_kit.shell(line, "{scratch}"))
+"""
+    env = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])}
+    assert subprocess.run([sys.executable, "-c", script], cwd=folder, env=env).returncode == -signal.SIGKILL
+    assert_nothing_is_left(folder)
+
+
 def test_sigkill_leaves_no_function_worker_even_if_a_fork_of_the_tuner_lives_on(folder):
     script = """
 import os, signal, time, aparamils

@@ -9,6 +9,7 @@ import dis
 import faulthandler
 import functools
 import importlib
+import inspect
 import os
 import pickle
 import resource
@@ -69,6 +70,8 @@ def _import_ahead(function: Function) -> None:
     """Imports in the function's body would otherwise be charged to each new worker's first run."""
     while isinstance(function, functools.partial):
         function = function.func
+    if inspect.iscoroutinefunction(function):
+        importlib.import_module("asyncio")
     if isinstance(code := getattr(function, "__code__", None), types.CodeType):
         for instruction in dis.get_instructions(code):
             if instruction.opname == "IMPORT_NAME":
@@ -106,13 +109,24 @@ def _call(function: Function, arguments: tuple[Any, ...]) -> Return:
     value, fault = None, ""
     wall, cpu = time.monotonic(), _cpu_time()
     try:
-        value = _number(function(*arguments))
+        value = _number(_finished(function(*arguments)))
     except BaseException as error:
         fault = type(error).__name__
         _print_traceback(error)
     total, wall = _cpu_time(), time.monotonic() - wall
     _flush()
     return Return(total - cpu, wall, value, fault, total, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def _finished(returned: Any) -> Any:
+    """A coroutine or a generator has done no work yet, and must not pass for a fast run."""
+    if isinstance(returned, types.CoroutineType):
+        import asyncio
+
+        return asyncio.run(returned)
+    if isinstance(returned, types.GeneratorType | types.AsyncGeneratorType):
+        raise TypeError("the function must return its result, not yield it")
+    return returned
 
 
 def _number(returned: Any) -> float | None:

@@ -40,7 +40,9 @@ def _serve(tuner: Channel, setup: Setup) -> None:
                 watch.await_readable(tuner.fileno())
                 with contextlib.suppress(BlockingIOError):
                     tuner.fill(socket.MSG_DONTWAIT)
-            tuner.send(tuple(run(Order(*message))))
+            outcome = run(Order(*message))
+            watch.check_tuner()  # a shutdown signals the target too, and that is no crash to report
+            tuner.send(tuple(outcome))
     finally:
         watch.tree.spared.clear()
         watch.end_tree()

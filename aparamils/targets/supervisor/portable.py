@@ -19,6 +19,7 @@ class PortableTree(Tree):
         self.marker = {_MARKER: os.urandom(8).hex()}
         self._members: dict[int, psutil.Process] = {}
         self._strangers = set(psutil.pids())
+        self._doubtful: set[int] = set()
 
     def scan(self) -> list[Sample]:
         self._admit_newcomers()
@@ -50,14 +51,16 @@ class PortableTree(Tree):
     def _admit_newcomers(self) -> None:
         pids = set(psutil.pids())
         self._strangers &= pids
+        unclaimed = set()
         for pid in sorted(pids - self._strangers - self._members.keys()):
             with contextlib.suppress(psutil.Error, OSError):
                 if self._is_ours(process := psutil.Process(pid)):
                     self._members[pid] = process
                     continue
-                if not process.cmdline() and process.ppid() > 2:
-                    continue  # in the middle of an exec it shows no environment, so ask again
-            self._strangers.add(pid)
+            unclaimed.add(pid)
+        # In the middle of an exec a process shows no environment, so each is asked twice.
+        self._strangers |= unclaimed & self._doubtful
+        self._doubtful = unclaimed
 
     def _is_ours(self, process: psutil.Process) -> bool:
         return (

@@ -46,10 +46,17 @@ class Watch:
         for number in _DISMISSING_SIGNALS:
             signal.signal(number, self._dismiss)
 
+    def check_tuner(self) -> None:
+        """Raise Dismissed if nobody wants a result any more."""
+        # A forked copy of the tuner can hold the socket open after the tuner has died.
+        if self._dismissed or os.getppid() != self._setup.tuner:
+            self._dismissed = True
+            raise Dismissed
+
     def await_readable(self, *descriptors: int) -> None:
         """Wait with no limit, but not beyond the tuner's life."""
         while not self._nap(0.5, descriptors):
-            self._check_tuner()
+            self.check_tuner()
 
     def until_readable(
         self, descriptors: Sequence[int], order: Order, started: float, base: float = 0.0
@@ -65,7 +72,7 @@ class Watch:
             nap = min(self._safe_nap(order.cpu_limit - max(tree.cpu - base, 0.0)), deadline - monotonic())
             if self._nap(nap, descriptors):
                 return ""
-            self._check_tuner()
+            self.check_tuner()
             tree.look()
             now = monotonic()
             if tree.cpu - base >= order.cpu_limit:
@@ -170,12 +177,6 @@ class Watch:
                     self._output_rests_until = monotonic() + _OUTPUT_REST
             if (now := monotonic()) >= end:
                 return False
-
-    def _check_tuner(self) -> None:
-        # A forked copy of the tuner can hold the socket open after the tuner has died.
-        if self._dismissed or os.getppid() != self._setup.tuner:
-            self._dismissed = True
-            raise Dismissed
 
     def _report(self, cpu: float) -> None:
         """Never block: limits must hold while the tuner is suspended."""
