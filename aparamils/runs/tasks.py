@@ -1,7 +1,11 @@
-"""Task groups that fail with the error itself."""
+"""Small aids for tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+Offload = Callable[[Callable[[], Any]], Awaitable[Any]]
+"""Runs a long computation: in a thread in real time, and on the spot in virtual time."""
 
 
 @contextmanager

@@ -25,7 +25,8 @@ _CALLS_PER_TURN = 64
 class IncumbentListener(Protocol):
     def incumbent_changed(self, evaluator: "Evaluator", chain: int) -> None: ...
 
-    def incumbent_extended(self, evaluator: "Evaluator", chain: int) -> None: ...
+    def incumbent_extended(self, evaluator: "Evaluator", chain: int) -> None:
+        """The incumbent may have gained runs."""
 
 
 @dataclass(slots=True)
@@ -103,36 +104,45 @@ class Evaluator:
     def captime(self, remainder: float) -> float:
         return min(self.scorer.cutoff, remainder + CAP_MARGIN)
 
-    def allowance(self, n: int, bound: Score | None, *, aggressive: bool = True) -> float:
-        """The sum of `n` costs beyond which an evaluation is capped."""
-        if self.capping == "none":
-            return math.inf
-        limit = math.inf if bound is None or bound.failures else n * bound.cost
-        sums = self.history(self.incumbent).sums
-        if aggressive and self.capping == "aggressive" and n < len(sums) and self._multiplier < math.inf:
-            limit = min(limit, self._multiplier * sums[n])
-        return limit * _ROUNDING
+    def allowance(self, n: int, bound: Score | None) -> float:
+        """The sum of `n` costs beyond which `objective` caps an evaluation."""
+        allowance, sums = self._own_allowance(n, bound), self.history(self.incumbent).sums
+        if self.capping == "aggressive" and n < len(sums) and self._multiplier < math.inf:
+            return min(allowance, self._multiplier * sums[n] * _ROUNDING)
+        return allowance
 
     async def objective(
-        self,
-        configuration: Configuration,
-        n: int,
-        bound: Score | None = None,
-        chain: int = 0,
-        *,
-        aggressive: bool = True,
+        self, configuration: Configuration, n: int, bound: Score | None = None, chain: int = 0
     ) -> Score:
         """The estimate on the first `n` pairs, or a capped score if it is above the bound."""
-        self._calls += 1
-        if self._calls % _CALLS_PER_TURN == 0:
-            await checkpoint()  # answers from memory never suspend, and must not starve the loop
         await self._extend_incumbent(n, chain)
         contends = n >= self.incumbent_runs
-        allowance = self.allowance(n, bound, aggressive=aggressive)
-        score = await self._evaluate(Batch(configuration, n, allowance), chain)
+        score = await self._evaluate(Batch(configuration, n, self.allowance(n, bound)), chain)
         if contends and not score.capped:
-            await self._challenge(configuration, n, chain)
+            await self.challenge(configuration, n, chain)
         return score
+
+    async def measure(self, configuration: Configuration, n: int, bound: Score | None, chain: int) -> Score:
+        """Like `objective`, but the incumbent plays no part: it is not extended, replaced or used as a bound."""
+        return await self._evaluate(Batch(configuration, n, self._own_allowance(n, bound)), chain)
+
+    async def challenge(self, configuration: Configuration, n: int, chain: int) -> None:
+        """Line 13, for a configuration with `n` complete runs.
+
+        Other chains may have changed the incumbent meanwhile, so whichever has fewer runs catches up first.
+        """
+        while configuration != (incumbent := self.incumbent):
+            own = self.score(configuration, n)
+            if own >= await self.measure(incumbent, n, own, chain):
+                break
+            if incumbent == self.incumbent and n >= self.incumbent_runs:
+                self.incumbent = configuration
+                self._listener.incumbent_changed(self, chain)
+            elif n < self.incumbent_runs:
+                n = self.incumbent_runs
+                if (await self.measure(configuration, n, self.score(self.incumbent, n), chain)).capped:
+                    break
+        self._listener.incumbent_extended(self, chain)
 
     async def recall(self, configuration: Configuration, n: int) -> None:
         """Take up to `n` complete runs from the cache, as a resumed search does for its incumbent."""
@@ -160,6 +170,11 @@ class Evaluator:
             listener(configuration, pair, result)
         return result
 
+    def _own_allowance(self, n: int, bound: Score | None) -> float:
+        if self.capping == "none" or bound is None or bound.failures:
+            return math.inf
+        return n * bound.cost * _ROUNDING
+
     async def _extend_incumbent(self, n: int, chain: int) -> None:
         """Lines 1 and 2: no configuration has more runs than the incumbent."""
         if self.incumbent_runs >= n:
@@ -170,6 +185,9 @@ class Evaluator:
         self._listener.incumbent_extended(self, chain)
 
     async def _evaluate(self, batch: Batch, chain: int) -> Score:
+        self._calls += 1
+        if self._calls % _CALLS_PER_TURN == 0:
+            await checkpoint()  # answers from memory never suspend, and must not starve the loop
         configuration, n, allowance = self.batches[chain] = batch
         history = self.history(configuration)
         history.asked = max(history.asked, n)
@@ -194,17 +212,3 @@ class Evaluator:
             history.capped_at = max(history.capped_at, captime)
         else:
             history.append(self.scorer.cost(result, pair.instance))
-
-    async def _challenge(self, configuration: Configuration, n: int, chain: int) -> None:
-        """Line 13. If other chains have meanwhile given the incumbent more runs, a leader catches up."""
-        while configuration != self.incumbent and self.score(configuration, n) < self.score(
-            self.incumbent, n
-        ):
-            if n == self.incumbent_runs:
-                self.incumbent = configuration
-                self._listener.incumbent_changed(self, chain)
-                return
-            n = self.incumbent_runs
-            allowance = self.allowance(n, self.score(self.incumbent, n))
-            if (await self._evaluate(Batch(configuration, n, allowance), chain)).capped:
-                return

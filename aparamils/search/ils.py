@@ -1,9 +1,10 @@
-"""One chain of the paper's searches: Algorithms 1 and 5, and SimpleLS."""
+"""The chains of the paper's searches: Algorithms 1 and 5, and SimpleLS."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from aparamils.runs.broker import Job
 from aparamils.scenario.model import Scenario
 from aparamils.search.better import Better, BetterFocused, BetterN
 from aparamils.search.evaluator import Evaluator
@@ -15,23 +16,40 @@ _IDLE_ROUNDS = 10
 """Rounds in a row that may ask for nothing new before the sweep takes over."""
 
 
-class Chain:
-    def __init__(
-        self,
-        index: int,
-        scenario: Scenario,
-        evaluator: Evaluator,
-        lookahead: Lookahead,
-        sweep: Sweep,
-        rng: random.Random,
-    ) -> None:
+class PaperStrategy:
+    """What the chains share."""
+
+    def __init__(self, scenario: Scenario, evaluator: Evaluator, seed: str, *, resumed: bool) -> None:
+        self.scenario = scenario
+        self.evaluator = evaluator
+        self.seed = seed
+        self.lookahead = Lookahead(evaluator, scenario.space, stepwise=scenario.search.strategy == "focused")
+        self.sweep = Sweep(evaluator, scenario.space.configurations())
+        self._start = evaluator.incumbent
+        self._random_starts = 0 if resumed else scenario.search.random_starts
+
+    async def prepare(self) -> None:
+        pass
+
+    async def run_chain(self, index: int) -> None:
+        await _Chain(self, index).run(self._start, self._random_starts)
+
+    def suggest(self) -> Iterator[Job]:
+        return self.lookahead.suggest()
+
+    def importance(self) -> dict[str, float]:
+        return {}
+
+
+class _Chain:
+    def __init__(self, shared: PaperStrategy, index: int) -> None:
         self._index = index
-        self._space = scenario.space
-        self._settings = settings = scenario.search
-        self._evaluator = evaluator
-        self._lookahead = lookahead
-        self._sweep = sweep
-        self._random = rng
+        self._space = shared.scenario.space
+        self._settings = settings = shared.scenario.search
+        self._evaluator = evaluator = shared.evaluator
+        self._lookahead = shared.lookahead
+        self._sweep = shared.sweep
+        self._random = random.Random(f"{shared.seed} {index}")
         self._better: Better = BetterN(evaluator, index)
         if settings.strategy == "focused":
             self._better = BetterFocused(evaluator, index, stop_on_tie=settings.stop_on_tie)
@@ -39,7 +57,6 @@ class Chain:
         self._idle_rounds = 0
 
     async def run(self, start: Configuration, random_starts: int) -> None:
-        """Returns only when the strategy has nothing left to learn."""
         if self._settings.strategy == "random":
             await self._random_search()
             return

@@ -7,11 +7,12 @@ counts what was asked for, so they speed a chain up without changing its decisio
 import math
 import random
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from aparamils.runs.broker import Job
 from aparamils.search.evaluator import Evaluator
+from aparamils.search.scoring import Score
 from aparamils.space.configuration import Configuration
 from aparamils.space.space import Space
 
@@ -55,63 +56,83 @@ class Lookahead:
                 for challenger in challengers.upcoming(position + 1)[position : position + 2]:
                     yield from self._duel(challenger, challengers.rival, chain)
         yield from self.batch_runs(depth=workers)
-        first = evaluator.incumbent_runs
-        for index in range(first, min(first + max(first, 4 * workers), evaluator.max_runs)):
-            yield Job(evaluator.incumbent, evaluator.pairs[index], evaluator.scorer.cutoff)
+        yield from self.incumbent_runs(max(evaluator.incumbent_runs, 4 * workers))
         for _ in range(4 * workers):
-            yield from self._duel(self._space.sample(self._random), evaluator.incumbent, 0)
+            yield from self._walk(
+                self._space.sample(self._random), 1, lambda _: evaluator.allowance(1, None), 0
+            )
+
+    def incumbent_runs(self, count: int) -> Iterator[Job]:
+        evaluator, first = self._evaluator, self._evaluator.incumbent_runs
+        for index in range(first, min(first + count, evaluator.max_runs)):
+            yield Job(evaluator.incumbent, evaluator.pairs[index], evaluator.scorer.cutoff)
 
     def batch_runs(self, depth: int = 0) -> Iterator[Job]:
         """The further runs of evaluations in progress."""
         for chain, (configuration, n, allowance) in self._evaluator.batches.items():
-            sure = allowance == math.inf
-            yield from self._walk(configuration, n, allowance, None, chain, n if sure else depth)
+            is_certain = allowance == math.inf
+            yield from self._walk(configuration, n, _always(allowance), chain, n if is_certain else depth)
 
     def _duel(self, challenger: Configuration, rival: Configuration, chain: int) -> Iterator[Job]:
+        """Only as far as a bound is known: a run without one could keep a chain waiting for a whole cutoff."""
         evaluator = self._evaluator
+        pace = evaluator.history(rival).sums
+        known = len(pace) - 1
         if self._stepwise:
-            pace = evaluator.history(rival).sums
-            n = min(max(1, evaluator.history(rival).asked), evaluator.max_runs)
-            return self._walk(challenger, n, math.inf, pace, chain, 0)
+
+            def allowance(index: int) -> float:
+                return evaluator.allowance(
+                    index + 1, Score(0, pace[index + 1] / (index + 1)) if index < known else None
+                )
+
+            n = min(max(1, evaluator.history(rival).asked), evaluator.incumbent_runs)
+            return self._walk(
+                challenger,
+                n if known or evaluator.capping == "aggressive" else 0,
+                allowance,
+                chain,
+                pace=pace,
+            )
         n = evaluator.max_runs
-        known = min(len(evaluator.history(rival).costs), n)
-        bound = evaluator.score(rival, known) if known else None
-        return self._walk(challenger, n, evaluator.allowance(n, bound), None, chain, 0)
+        limit = evaluator.allowance(n, evaluator.score(rival, n) if known >= n else None)
+        return self._walk(
+            challenger, n if limit < math.inf or evaluator.capping == "none" else 0, _always(limit), chain
+        )
 
     def _walk(
         self,
         configuration: Configuration,
         n: int,
-        allowance: float,
-        pace: list[float] | None,
+        allowance: Callable[[int], float],
         chain: int,
-        depth: int,
+        depth: int = 0,
+        pace: list[float] | None = None,
     ) -> Iterator[Job]:
         """Play an evaluation through on the cache, and yield the runs that it lacks.
 
-        The more runs a configuration has survived, the more it is trusted with at once.
+        The more runs a configuration has survived, the more it is trusted with at once. With `pace`, it
+        ends once its sum of costs is above that of the rival.
         """
         evaluator = self._evaluator
         history, cache = evaluator.history(configuration), evaluator.broker.cache
         total, missing = history.sums[-1], 0
         for index in range(len(history.costs), n):
-            if pace is not None:
-                if index and total > pace[min(index, len(pace) - 1)]:
-                    return
-                bound = (
-                    evaluator.scorer.score([pace[index + 1] / (index + 1)]) if index + 1 < len(pace) else None
-                )
-                allowance = evaluator.allowance(index + 1, bound)
-            if total > allowance or missing > max(depth, (index - missing) // 2):
+            is_behind = pace is not None and index < len(pace) and total > pace[index]
+            limit = allowance(index)
+            if is_behind or total > limit or missing > max(depth, (index - missing) // 2):
                 return
             pair = evaluator.pairs[index]
-            captime = evaluator.captime(allowance - total if allowance < math.inf else math.inf)
+            captime = evaluator.captime(limit - total if limit < math.inf else math.inf)
             result = cache.lookup((configuration.id, pair), captime)
             if result is None:
                 missing += 1
-                total += 0 if not index or pace is None else total / index
+                total += total / index if index and pace is not None else 0
                 yield Job(configuration, pair, captime, chain)
             elif evaluator.is_capped(result):
                 return
             else:
                 total += evaluator.scorer.cost(result, pair.instance)
+
+
+def _always(allowance: float) -> Callable[[int], float]:
+    return lambda index: allowance

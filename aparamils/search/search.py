@@ -2,27 +2,31 @@
 
 import math
 import random
-from collections.abc import Awaitable, Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import anyio
 
 from aparamils.runs.broker import Broker, Job
 from aparamils.runs.records import Runner
+from aparamils.runs.tasks import Offload
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator, IncumbentListener
-from aparamils.search.ils import Chain
-from aparamils.search.lookahead import Lookahead
-from aparamils.search.sweep import Sweep
+from aparamils.search.ils import PaperStrategy
 from aparamils.space.configuration import Configuration
 
-if TYPE_CHECKING:
-    from aparamils.search.guided.strategy import Guided
 
-Offload = Callable[[Callable[[], Any]], Awaitable[Any]]
-"""Runs a long computation: in a thread in real time, and on the spot in virtual time."""
+class Strategy(Protocol):
+    async def prepare(self) -> None: ...
+
+    async def run_chain(self, index: int) -> None:
+        """Returns only when the chain has nothing left to learn."""
+
+    def suggest(self) -> Iterator[Job]:
+        """Runs for idle workers, the most useful first."""
+
+    def importance(self) -> dict[str, float]: ...
 
 
 def default_chains(workers: int) -> int:
@@ -49,20 +53,19 @@ class Search:
     ) -> None:
         self._scenario = scenario
         self._broker = broker
-        self._resumed = resume_from is not None
         self._chains = scenario.search.chains or default_chains(broker.workers)
-        # A resumed search must not retrace its first steps.
-        self._seed = f"{scenario.search.seed} {broker.ledger.executed}"
-        start = resume_from or first_configuration(scenario)
-        self.evaluator = Evaluator(scenario, broker, start, listener)
-        self._guided: Guided | None = None
+        self.evaluator = Evaluator(scenario, broker, resume_from or first_configuration(scenario), listener)
+        seed = f"{scenario.search.seed} {broker.ledger.executed}"  # a resumed search takes new steps
+        self._strategy: Strategy
         if scenario.search.strategy == "guided":
-            from aparamils.search.guided import strategy  # it needs numpy, which takes 0.1 s to import
+            from aparamils.search.guided.strategy import Guided  # numpy takes 0.1 s to import
 
-            self._guided = strategy.Guided(scenario, self.evaluator, self._seed, offload)
+            self._strategy = Guided(scenario, self.evaluator, seed, offload)
+        else:
+            self._strategy = PaperStrategy(scenario, self.evaluator, seed, resumed=resume_from is not None)
 
     def importance(self) -> dict[str, float]:
-        return self._guided.importance() if self._guided else {}
+        return self._strategy.importance()
 
     async def run(self, runner: Runner, recall: int = 0) -> str:
         """Search until stopped, and give the reason. A resumed incumbent gets its `recall` runs back."""
@@ -83,27 +86,13 @@ class Search:
         await evaluator.recall(evaluator.incumbent, recall)
         if len(list(islice(self._scenario.space.configurations(), 2))) < 2:
             await evaluator.objective(evaluator.incumbent, 1)
-        else:
-            chains, suggest = await self._plan()
-            async with anyio.create_task_group() as background:
-                async with anyio.create_task_group() as foreground:
-                    for chain in chains:
-                        foreground.start_soon(chain)
-                    if self._broker.workers > 1:
-                        background.start_soon(self._broker.fill_idle_slots, suggest)
-                self._broker.ledger.stop.request("exhausted")
-        self._broker.ledger.stop.request("exhausted")
-
-    async def _plan(self) -> tuple[list[Callable[[], Awaitable[None]]], Callable[[], Iterator[Job]]]:
-        if self._guided:
-            await self._guided.recall()
-            return [partial(self._guided.run_chain, i) for i in range(self._chains)], self._guided.suggest
-        scenario, evaluator = self._scenario, self.evaluator
-        lookahead = Lookahead(evaluator, scenario.space, stepwise=scenario.search.strategy == "focused")
-        sweep = Sweep(evaluator, scenario.space.configurations())
-        random_starts = 0 if self._resumed else scenario.search.random_starts
-        chains = [
-            Chain(index, scenario, evaluator, lookahead, sweep, random.Random(f"{self._seed} {index}"))
-            for index in range(self._chains)
-        ]
-        return [partial(chain.run, evaluator.incumbent, random_starts) for chain in chains], lookahead.suggest
+            self._broker.ledger.stop.request("exhausted")
+            return
+        async with anyio.create_task_group() as background:
+            if self._broker.workers > 1:
+                background.start_soon(self._broker.fill_idle_slots, self._strategy.suggest)
+            await self._strategy.prepare()
+            async with anyio.create_task_group() as chains:
+                for index in range(self._chains):
+                    chains.start_soon(self._strategy.run_chain, index)
+            self._broker.ledger.stop.request("exhausted")

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
@@ -10,16 +10,16 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from aparamils.runs.records import Instance
+from aparamils.runs.tasks import Offload
 from aparamils.search.guided.axes import Axes, Floats, Ints
-from aparamils.search.guided.evidence import Evidence
+from aparamils.search.guided.evidence import Evidence, Run
 from aparamils.search.guided.model import K, Model, Posterior
 from aparamils.search.guided.surface import Surfaces
 from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.space import Space
 
-Offload = Callable[[Callable[[], Any]], Awaitable[Any]]
-K.update(temp=1.0, free=25, refit=0.04)
+K.update(temp=0.7, free=25, refit=0.04)
 
 _DRAWS = 12
 _FIRST_FIT = 4
@@ -67,7 +67,7 @@ class Advisor:
         self._draws.clear()
         self.fits += 1
 
-    def _fit(self, runs: list[Any]) -> tuple[Posterior, Surfaces]:
+    def _fit(self, runs: list[Run]) -> tuple[Posterior, Surfaces]:
         with _one_thread():
             posterior = self._model.fit(self.evidence.sample(runs))
             return posterior, Surfaces(self._axes, posterior, np.zeros(2), np.random.default_rng(0))
@@ -79,14 +79,21 @@ class Advisor:
         if temperature is not None:
             return self._realise(centre, self._minimise(centre, np.array([temperature]))[:, 0])
         if not self._draws:
-            self._draws = list(self._minimise(centre, np.full(_DRAWS, K["temp"])).T)
+            self._draws = list(
+                self._minimise(
+                    centre, K["temp"] * np.linspace(0.6, 1.4, _DRAWS)[self._generator.permutation(_DRAWS)]
+                ).T
+            )
         return self._realise(centre, self._draws.pop())
 
-    def favourite(self, centre: Configuration) -> Configuration:
+    def favourite(self, centre: Configuration, caution: float) -> Configuration:
         """The configuration that the model expects to be best."""
         if self._mean is None:
             return centre
-        levels = self._mean.minimise(self._levels(centre), np.ones((len(self._axes.all), 2), dtype=bool))
+        with _one_thread():
+            levels = self._mean.minimise(
+                self._levels(centre), np.ones((len(self._axes.all), 2), bool), caution
+            )
         candidates = [self._realise(centre, column, exact=True) for column in levels.T]
         return min(candidates, key=self.expected)
 

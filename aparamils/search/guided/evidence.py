@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from aparamils.runs.cache import RunKey, is_stronger
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.search.guided.axes import Axes, Floats, Ints
+from aparamils.search.guided.hazards import crash_hazards
 from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration
 
@@ -19,7 +20,7 @@ WINDOW = 4000
 _SHORTEST = 1e-4
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     levels: NDArray[np.int32]
     configuration: int
     instance: int
@@ -41,13 +42,15 @@ class Sample:
     censored: NDArray[np.bool_]
     unit: float
     """The cost difference that one unit of `y` stands for near the best costs; NaN on a log scale."""
+    hazards: Floats
+    """From the runs that crashed, which the other fields leave out."""
 
 
 class Evidence:
     def __init__(self, axes: Axes, scorer: Scorer) -> None:
         self._axes = axes
         self._scorer = scorer
-        self._runs: dict[RunKey, _Run] = {}
+        self._runs: dict[RunKey, Run] = {}
         self.instances: dict[Instance, int] = {}
         self.count = 0
         """All runs seen, those that have left the window too."""
@@ -69,30 +72,33 @@ class Evidence:
             cost = math.inf
         instance = self.instances.setdefault(pair.instance, len(self.instances))
         levels = self._axes.encode(configuration.active)
-        self._runs[key] = _Run(levels, int(configuration.id[:12], 16), instance, cost, censored, result)
+        self._runs[key] = Run(levels, int(configuration.id[:12], 16), instance, cost, censored, result)
         self.count += 1
         if len(self._runs) > WINDOW:
             # Old runs are thinned, not dropped, since they alone remember the bad regions.
             for old in list(islice(self._runs, 0, WINDOW // 2, 4)):
                 del self._runs[old]
 
-    def runs(self) -> list[_Run]:
+    def runs(self) -> list[Run]:
         """A copy, which another thread may turn into a sample."""
         return list(self._runs.values())
 
-    def sample(self, runs: list[_Run]) -> Sample:
+    def sample(self, runs: list[Run]) -> Sample:
         runs = sorted(runs, key=lambda run: run.instance)
-        levels, configurations, instances, costs, censored, _ = zip(*runs, strict=True)
-        instance, cost = np.array(instances), np.array(costs)
+        levels = np.array([run.levels for run in runs], dtype=np.intp)
+        instance, cost = np.array([run.instance for run in runs]), np.array([run.cost for run in runs])
+        kept = np.isfinite(cost)
+        hazards = crash_hazards(self._axes, levels, instance, ~kept)
+        if not kept.any():
+            kept[0], cost[0] = True, 1.0  # a flat surface, on which the hazards alone steer
+        configurations = np.array([run.configuration for run in runs])[kept]
         _, which, counts = np.unique(configurations, return_inverse=True, return_counts=True)
-        known = np.isfinite(cost)
-        y, unit = np.zeros(len(cost)), math.nan
         if self.logarithmic:
-            y[known] = np.log(np.maximum(cost[known], _SHORTEST))
-        elif known.any():
-            y[known], unit = _compress(cost[known], instance[known])
-        y[~known] = _failure_level(y, known, instance)[~known]
-        return Sample(np.array(levels, dtype=np.intp), instance, counts[which], y, np.array(censored), unit)
+            y, unit = np.log(np.maximum(cost[kept], _SHORTEST)), math.nan
+        else:
+            y, unit = _compress(cost[kept], instance[kept])
+        censored = np.array([run.censored for run in runs])[kept]
+        return Sample(levels[kept], instance[kept], counts[which], y, censored, unit, hazards)
 
 
 def _compress(cost: Floats, instance: Ints) -> tuple[Floats, float]:
@@ -102,10 +108,3 @@ def _compress(cost: Floats, instance: Ints) -> tuple[Floats, float]:
     excess = cost - best[instance]
     unit = float(np.quantile(excess[excess > 0], 0.4)) if (excess > 0).any() else 1.0
     return np.log1p(excess / unit) * 1.5, unit / 1.5
-
-
-def _failure_level(y: Floats, known: NDArray[np.bool_], instance: Ints) -> Floats:
-    """A crash counts as far worse than is usual on its instance."""
-    overall = y[known].mean() if known.any() else 0.0
-    sums, counts = np.bincount(instance, y * known), np.bincount(instance, known)
-    return np.array(((sums + overall) / (counts + 1))[instance] + 2.0)

@@ -17,7 +17,7 @@ from aparamils.search.guided.regression import Fit, regress
 Term = tuple[int, ...]
 """One axis, or two."""
 
-K = dict(main=0.15, pair=0.08, nu=1.0, away=0.03, awaysd=0.03, pairs=8, far=0.3, rep=0.02, strong=6)
+K = dict(main=0.2, pair=0.08, nu=1.0, away=0.03, awaysd=0.03, pairs=8, far=0.3, rep=0.02, strong=6)
 
 _MOST_MAIN_FEATURES = 320
 _PAIR_FEATURES = 3
@@ -40,6 +40,7 @@ class Posterior:
     instance_variances: Floats
     hardness: float
     importance: Floats
+    hazards: Floats
 
 
 @dataclass
@@ -96,6 +97,7 @@ class Model:
             fit.instance_variances,
             self.hardness,
             self._importance(columns, fit.mean),
+            sample.hazards,
         )
         return self.posterior
 

@@ -13,7 +13,7 @@ from aparamils.search.guided.advisor import Advisor
 from aparamils.search.guided.model import K
 from aparamils.space.configuration import Configuration
 
-K.update(share=0.85, late=0.4, pool=10, cap=0.7, n0=600, easy=1.0)
+K.update(share=0.9, late=0.4, pool=10, cap=0.45, n0=600, easy=1.0)
 _TRIES = 3
 
 

@@ -33,39 +33,44 @@ class Racer:
         """Whether the challenger is better on the first `runs` pairs. It drops out once clearly behind."""
         evaluator = self._evaluator
         for n in _stages(1, runs, 1.4):
-            of_rival = await evaluator.objective(rival, n, None, chain, aggressive=False)
-            # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
-            bound = self._loosened(self._without_luck(rival, of_rival), K["z"] * math.sqrt(2 / n - 2 / runs))
-            bound = of_rival if n == runs else bound
-            of_challenger = await evaluator.objective(challenger, n, bound, chain, aggressive=False)
+            bound = of_rival = await evaluator.measure(rival, n, None, chain)
+            if n < runs:
+                # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
+                bound = self._loosened(
+                    self._without_luck(rival, of_rival), K["z"] * math.sqrt(2 / n - 2 / runs)
+                )
+            of_challenger = await evaluator.measure(challenger, n, bound, chain)
             if of_challenger > bound:
                 return False
             await self._advisor.refresh()
+        if of_challenger < of_rival and rival == evaluator.incumbent:
+            await evaluator.challenge(challenger, runs, chain)
         return of_challenger < of_rival
 
     async def final(self, finalists: list[Configuration], chain: int) -> None:
         """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
         evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
-        field = self._field = list(dict.fromkeys([evaluator.incumbent, *finalists]))
-        began, entrants, decided_at = ledger.done, len(field), evaluator.incumbent_runs
-        left: dict[Configuration, int] = {}
-        try:
-            for n in _stages(2, evaluator.max_runs, 1.15):
-                self._field_runs = n
-                scores = await self._round(n, chain)
-                leader = min(field, key=scores.__getitem__)
+        finalists = list(dict.fromkeys([evaluator.incumbent, *finalists]))
+        field = self._field = sorted(finalists, key=self._advisor.expected)
+        began, left_at = ledger.done, dict.fromkeys(finalists, 0)
+        for n in _stages(2, evaluator.max_runs, 1.15):
+            self._field_runs = n
+            scores = await self._round(n, chain)
+            ranked = sorted(field, key=scores.__getitem__)
+            leader = ranked[0]
+            if n >= evaluator.incumbent_runs:
+                await evaluator.challenge(leader, n, chain)
                 # The weakest leave on a schedule too, so that the last two get most of the runs.
-                places = max(2, math.ceil(entrants * (1 - 1.2 * (ledger.done - began) / (1.000001 - began))))
-                ranked = sorted(field, key=scores.__getitem__)[: places if n >= decided_at else None]
-                kept = [c for c in ranked if not scores[c].capped and not self._is_beaten(c, leader, n)]
-                # Those that left come back if the leader's later runs have made it look worse than them.
-                back = [c for c in finalists if c not in field and self._overall(c) < scores[leader] and n >= 2 * left.get(c, 0)]
-                left |= {c: n for c in field if c not in kept}
-                field[:] = dict.fromkeys([evaluator.incumbent, *kept, *back])
-                if len(field) == 1:
-                    return
-        finally:
-            self._field = []
+                share_left = (1 - ledger.done) / (1 - began) if began < 1 else 0
+                del ranked[max(2, math.ceil(len(finalists) * share_left)) :]
+            kept = [c for c in ranked if not scores[c].capped and not self._is_beaten(c, leader, n)]
+            left_at |= {c: n for c in field if c not in kept}
+            # One that left comes back if the leader's later runs have made the leader look worse than it.
+            back = [c for c in finalists if n >= 2 * left_at[c] > 0 and self._overall(c) < scores[leader]]
+            field[:] = dict.fromkeys([*kept, *back, evaluator.incumbent])
+            if len(field) == 1:
+                break
+        field.clear()
 
     def final_runs(self) -> Iterator[Job]:
         """The runs that the final race will ask for next."""
@@ -82,9 +87,7 @@ class Racer:
         scores: dict[Configuration, Score] = {}
         for configuration in self._field:
             bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n)) if scores else None
-            scores[configuration] = await self._evaluator.objective(
-                configuration, n, bound, chain, aggressive=False
-            )
+            scores[configuration] = await self._evaluator.measure(configuration, n, bound, chain)
         return scores
 
     def _without_luck(self, configuration: Configuration, on_first_pairs: Score) -> Score:

@@ -1,5 +1,6 @@
 """The chains of the guided search, and its final race."""
 
+import math
 import random
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,9 +12,10 @@ import anyio
 from aparamils.errors import InputError
 from aparamils.runs.broker import Job
 from aparamils.runs.records import RunResult
+from aparamils.runs.tasks import Offload
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.guided.advisor import Advisor, Offload
+from aparamils.search.guided.advisor import Advisor
 from aparamils.search.guided.evidence import WINDOW
 from aparamils.search.guided.model import K
 from aparamils.search.guided.probing import Prober
@@ -23,7 +25,7 @@ from aparamils.search.lookahead import Lookahead
 from aparamils.search.sweep import Sweep
 from aparamils.space.configuration import Configuration
 
-K.update(final=0.8, ninc=0.02, finalists=2, ftemp=0.4)
+K.update(final=0.8, ninc=0.02, finalists=2, caution=0.4, gap=0.5)
 
 
 class Guided:
@@ -38,7 +40,8 @@ class Guided:
         self.racer = Racer(evaluator, self.advisor)
         self.sweep = Sweep(evaluator, scenario.space.configurations())
         self._raced: dict[tuple[str, str], int] = {}
-        self.favourites: list[Configuration] = []
+        self._favourite: Configuration | None = None
+        self._gain = 0.0
         self._favoured_at = 0
         self._lookahead = Lookahead(evaluator, scenario.space, stepwise=True)
         self._final_at = K["final"]
@@ -46,7 +49,7 @@ class Guided:
         evaluator.listeners.append(self.advisor.evidence.add)
         evaluator.broker.listeners += [self._learn, self.prober.run_finished]
 
-    async def recall(self) -> None:
+    async def prepare(self) -> None:
         """Learn from the runs of earlier sessions that lie in this space."""
         known: dict[int, Configuration] = {}
         for values, pair, result in await self.evaluator.broker.cache.earlier_runs(WINDOW):
@@ -68,6 +71,8 @@ class Guided:
         return joined(
             self.racer.final_runs(),
             self._lookahead.batch_runs(),
+            # Probes have no cap until the incumbent has a cost.
+            self._lookahead.incumbent_runs(0 if self.evaluator.incumbent_runs else 3),
             islice(self.prober.jobs(0), self.evaluator.broker.workers),
             self._lookahead.suggest(),
         )
@@ -84,13 +89,16 @@ class Guided:
         self._raced[challenger.id, rival.id] = runs
         return await self.racer.race(challenger, rival, runs, chain)
 
-    def new_favourite(self) -> Configuration | None:
-        """The model's choice, at most once for each fit."""
-        if self._favoured_at == self.advisor.fits:
+    def new_favourite(self, least_gain: float) -> Configuration | None:
+        """The model's choice, once for each fit, if it is expected to beat the incumbent by that much."""
+        advisor, incumbent = self.advisor, self.evaluator.incumbent
+        if self._favoured_at != advisor.fits:
+            self._favoured_at, self._favourite = advisor.fits, advisor.favourite(incumbent, K["caution"])
+            self._gain = advisor.expected(incumbent) - advisor.expected(self._favourite)
+        if self._gain < least_gain:
             return None
-        self._favoured_at = self.advisor.fits
-        self.favourites = [*self.favourites[-20:], self.advisor.favourite(self.evaluator.incumbent)]
-        return self.favourites[-1]
+        favourite, self._favourite = self._favourite, None
+        return favourite
 
     async def hold_final_if_due(self, chain: int) -> None:
         """The other chains wait meanwhile, and their workers do the finalists' runs."""
@@ -105,9 +113,8 @@ class Guided:
 
     def _finalists(self) -> list[Configuration]:
         advisor = self.advisor
-        favourite = advisor.favourite(self.evaluator.incumbent)
-        others = [advisor.draw(favourite, K["ftemp"]) for _ in range(int(K["finalists"]))]
-        return [favourite, *others, self.scenario.space.default]
+        favourites = [advisor.favourite(self.evaluator.incumbent, K["caution"] * k) for k in (1, 0, 2.5)]
+        return [*favourites, self.scenario.space.default]
 
     def _learn(self, job: Job, result: RunResult) -> None:
         self.advisor.evidence.add(job.configuration, job.pair, result)
@@ -158,19 +165,16 @@ class _Chain:
         evaluator.broker.ledger.count_iteration()
 
     async def _improve(self, current: Configuration) -> Configuration | None:
-        evaluator, shared = self._evaluator, self._shared
+        evaluator = self._evaluator
         leads = current == evaluator.incumbent
         patience = (6 if leads else 1) * len(current.active) + (60 if leads else 6)
-        for neighbour in islice(self._neighbours(current), patience):
-            await self._learn()
-            if (favourite := shared.new_favourite()) is not None:
-                await self._race(favourite, evaluator.incumbent)
-                await self._learn()
-            if leads and current != evaluator.incumbent:
-                return evaluator.incumbent
-            if await self._race(neighbour, current):
-                return evaluator.incumbent if leads else neighbour
         await self._learn()
+        for neighbour in islice(self._neighbours(current), patience):
+            if leads and current != evaluator.incumbent:
+                break
+            if await self._race(neighbour, current) and not leads:
+                return neighbour
+            await self._learn()
         return evaluator.incumbent if leads and current != evaluator.incumbent else None
 
     def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
@@ -181,22 +185,30 @@ class _Chain:
             if neighbour is not None and self._shared.is_open(neighbour, current):
                 yield neighbour
 
-    async def _race(self, challenger: Configuration, rival: Configuration) -> bool:
+    async def _race(self, challenger: Configuration, rival: Configuration, *, extend: bool = True) -> bool:
+        """With `extend`, the rival first gets the runs that the search's age calls for."""
         evaluator, shared = self._evaluator, self._shared
         if not shared.is_open(challenger, rival):
             return False
-        runs = max(evaluator.incumbent_runs, 3 + int(K["ninc"] * shared.advisor.evidence.count))
+        runs = len(evaluator.history(rival).costs)
         if rival != evaluator.incumbent:
-            runs = min(runs, max(3, len(evaluator.history(rival).costs) + 1))
-        return await shared.race(challenger, rival, min(runs, evaluator.max_runs), self._index)
+            runs = min(runs + 1, evaluator.incumbent_runs)
+        elif extend:
+            runs = max(runs, int(K["ninc"] * shared.advisor.evidence.count))
+        return await shared.race(challenger, rival, min(max(runs, 3), evaluator.max_runs), self._index)
 
     async def _learn(self) -> None:
+        """Probe until learning has had its share, and race what the model comes to favour."""
         evaluator, shared = self._evaluator, self._shared
         while True:
             await shared.hold_final_if_due(self._index)
             await shared.advisor.refresh()
-            if not shared.prober.due or (job := next(shared.prober.jobs(self._index), None)) is None:
+            is_due = shared.prober.due
+            if (favourite := shared.new_favourite(K["gap"] if is_due else -math.inf)) is not None:
+                await self._race(favourite, evaluator.incumbent, extend=not is_due)
+            elif is_due and (job := next(shared.prober.jobs(self._index), None)) is not None:
+                result = await evaluator.ask(*job)
+                if evaluator.max_runs == 1 and not evaluator.is_capped(result):
+                    await self._race(job.configuration, evaluator.incumbent)  # its one run is its whole cost
+            else:
                 return
-            result = await evaluator.ask(*job)
-            if evaluator.max_runs == 1 and not evaluator.is_capped(result):
-                await self._race(job.configuration, evaluator.incumbent)  # its one run is its whole cost

@@ -7,6 +7,7 @@ from aparamils.search.guided.axes import Axes, Floats, Ints
 from aparamils.search.guided.model import Posterior, effect_table
 
 _SWEEPS = 2
+_CRASH_WEIGHT = 2.0
 
 
 class Surfaces:
@@ -32,6 +33,8 @@ class Surfaces:
                     * temperatures
                 )
             self._main.append(axis.basis @ own + axis.distance[:, None] * weights[1])
+        self._risks = np.split(_CRASH_WEIGHT * posterior.hazards[:, None], axes.offsets[1:-1])
+        self._posterior = posterior
         self._partners: dict[int, list[tuple[int, Floats]]] = {}
         for term, span in posterior.terms.items():
             if len(term) == 2:
@@ -39,10 +42,17 @@ class Surfaces:
                 self._partners.setdefault(term[0], []).append((term[1], table))
                 self._partners.setdefault(term[1], []).append((term[0], table.transpose(1, 0, 2)))
 
-    def minimise(self, centre: Ints, free: NDArray[np.bool_]) -> Ints:
-        """Each draw's best levels (axes by draws), by coordinate descent on the `free` axes from `centre`."""
+    def minimise(self, centre: Ints, free: NDArray[np.bool_], caution: float = 0.0) -> Ints:
+        """Each draw's best levels (axes by draws), by coordinate descent on the `free` axes from `centre`.
+
+        With `caution`, a level must beat the default by that many posterior deviations.
+        """
         columns = np.arange(self._count)
-        tables = list(self._main)
+        tables = [main + risk for main, risk in zip(self._main, self._risks, strict=True)]
+        for axis, *others in self._posterior.terms if caution else ():
+            if not others:
+                spread = self._axes.all[axis].basis @ self._posterior.root[self._posterior.terms[(axis,)]]
+                tables[axis] += caution * np.linalg.norm(spread, axis=1, keepdims=True)
         for parent, child, active in self._axes.unlocks:
             # A parent's level is worth what its children can make of it.
             gain = np.where(free[child], tables[child].min(axis=0), tables[child][centre[child]])
@@ -60,7 +70,7 @@ class Surfaces:
 
     def exchange_effects(self, levels: Ints, axis: int, draw: int) -> Floats:
         """What moving one axis to each of its levels changes."""
-        effects = self._main[axis][:, draw]
+        effects = self._main[axis][:, draw] + self._risks[axis][:, 0]
         for other, table in self._partners.get(axis, ()):
             effects = effects + table[:, levels[other], draw]
         return np.array(effects - effects[levels[axis]])
