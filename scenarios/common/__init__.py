@@ -1,0 +1,1 @@
+"""What the scenarios share: instance generators, solver drivers and their preparation."""

@@ -1,0 +1,1 @@
+"""Function targets for the MIP solvers."""
