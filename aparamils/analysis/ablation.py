@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.analysis.validation import Validation
-from aparamils.analysis.wording import count
+from aparamils.analysis.wording import count, settings
 from aparamils.scenario.model import Scenario
+from aparamils.scenario.placeholders import PLACEHOLDER
 from aparamils.space.configuration import Configuration, Value
 from aparamils.store.files import write_atomically
-from aparamils.targets.command import PLACEHOLDER
 
 KEPT_SHARE = 0.95
 FILE_NAME = "ablation.json"
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,10 @@ class Ablation:
             f"{kept} of the {total} changes {'gives' if kept == 1 else 'give'} {self.short.share:.0%} "
             f"of the gain, on {count(self.runs, 'training run')}."
         )
+
+    def describe(self, step: Step) -> str:
+        is_rest = not self.complete and step is self.steps[-1] and len(step.changes) > _MOST_NAMED
+        return f"the other {len(step.changes)} changes" if is_rest else settings(step.changes)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"test": self.test and self.test.to_json()}

@@ -31,7 +31,7 @@ def verdict(test: Validation, subject: str = "The tuned configuration") -> str:
     return f"The difference is not significant. {subject} {_effect(test)} here, which may be chance."
 
 
-def evidence(test: Validation) -> list[tuple[str, str]]:
+def evidence(test: Validation, label: str = "Tuned") -> list[tuple[str, str]]:
     """The figures behind the verdict, each with a label."""
     default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
     rows = [
@@ -40,7 +40,7 @@ def evidence(test: Validation) -> list[tuple[str, str]]:
     ]
     if test.outcome == "default":
         return rows
-    rows.append(("Tuned", _cost(tuned, test.objective, test.incumbent_timeouts, test.incumbent_crashes)))
+    rows.append((label, _cost(tuned, test.objective, test.incumbent_timeouts, test.incumbent_crashes)))
     interval = ""
     if test.interval:
         interval = " (95% confidence interval {} to {})".format(*map(number, test.interval))

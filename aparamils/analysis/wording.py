@@ -26,7 +26,8 @@ def duration(seconds: float) -> str:
     if seconds < 100:
         return number(seconds, "s")
     minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    text = f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    return text.removesuffix(" 0 s").removesuffix(" 0 min")
 
 
 def count(amount: int, noun: str, plural: str = "") -> str:

@@ -6,28 +6,25 @@ from aparamils.analysis.ablate import ablate
 from aparamils.analysis.ablation import Ablation, save_ablation
 from aparamils.analysis.validation import cost_unit
 from aparamils.analysis.verdict import verdict
-from aparamils.analysis.wording import number, settings
+from aparamils.analysis.wording import number
 from aparamils.cli.display import open_display
+from aparamils.cli.flags import require_pairs, with_flags
 from aparamils.cli.output import say, say_json, say_prose, say_table
 from aparamils.cli.signals import run_cancellably
 from aparamils.cli.stored import require_incumbent, warn_if_running
 from aparamils.cli.summary import say_command, say_evidence
-from aparamils.errors import InputError
-from aparamils.scenario.load import override
 from aparamils.scenario.model import Scenario
 from aparamils.search.scoring import Scorer
 from aparamils.session.stored import open_runs, read_session
 
 _SHORTEST_DERIVED_WALL = 120.0
-_MOST_NAMED = 3
 
 
 def execute(arguments: Namespace) -> int:
-    if arguments.runs < 1:
-        raise InputError("at least one pair is needed", "Give a positive number.", where="--runs")
+    require_pairs(arguments.runs)
     session = read_session(arguments.folder)
     incumbent = require_incumbent(session)
-    scenario = override(session.scenario, workers=arguments.workers, wall=arguments.wall)
+    scenario = with_flags(session.scenario, arguments, "workers", "wall")
     given = scenario.budget.wall if arguments.wall else None
     warn_if_running(session)
 
@@ -60,9 +57,7 @@ def _say_ablation(scenario: Scenario, ablation: Ablation) -> None:
     rows = [("Step", "Cost", "Gain", "Change"), ("0", number(ablation.default_cost, unit), "", "the default")]
     for index, step in enumerate(ablation.steps, 1):
         share = "" if step.share is None else f"{step.share:4.0%}"
-        rest = not ablation.complete and index == len(ablation.steps) and len(step.changes) > _MOST_NAMED
-        change = f"the other {len(step.changes)} changes" if rest else settings(step.changes)
-        rows.append((str(index), number(step.cost, unit), share, change))
+        rows.append((str(index), number(step.cost, unit), share, ablation.describe(step)))
     say("From the default to the incumbent, greatest gain first")
     say_table(rows)
     if not ablation.complete:
@@ -71,6 +66,6 @@ def _say_ablation(scenario: Scenario, ablation: Ablation) -> None:
     say_prose(ablation.conclusion)
     if ablation.test:
         say_prose(verdict(ablation.test, "On the test instances the short command"))
-        say_evidence(ablation.test)
+        say_evidence(ablation.test, "Short")
     if ablation.short:
         say_command("Short command", scenario, ablation.command, ablation.values)

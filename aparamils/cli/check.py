@@ -7,9 +7,10 @@ from typing import Any
 
 from aparamils.analysis.advice import advise
 from aparamils.analysis.validation import cost_unit
-from aparamils.analysis.wording import count, duration, number, shell_line
+from aparamils.analysis.wording import count, duration, number
 from aparamils.cli.output import say, say_json, say_prose, say_table, short_path, tell
 from aparamils.cli.signals import run_cancellably
+from aparamils.cli.summary import say_command
 from aparamils.errors import InputError, TargetError
 from aparamils.runs.records import RunRequest, RunResult, Status
 from aparamils.scenario.load import load_file
@@ -56,8 +57,7 @@ def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
         say(f"Scenario {short_path(arguments.file)}")
         say_table(_space_rows(scenario.space) + _scenario_rows(scenario, workers))
         if command:
-            say("", f"The default's command (in {short_path(scenario.target.directory)})")
-            say(f"  {shell_line(command)}")
+            say_command("The default's command", scenario, command, request.values)
     trial = None if arguments.no_run else run_cancellably(lambda: _try_run(scenario, request))
     advice = advise(scenario, trial, workers)
     if arguments.json:

@@ -137,6 +137,6 @@ def _workers(progress: Progress, room: int) -> list[Text]:
 
 
 def _state(worker: BusyWorker) -> str:
-    limit = f" of {duration(worker.captime)}" if math.isfinite(worker.captime) else ""
+    limit = f", cap {duration(worker.captime)}" if math.isfinite(worker.captime) else ""
     name = " ".join(printable(os.path.basename(worker.instance)).split())
-    return f"{worker.seconds:.1f} s{limit}".ljust(20) + name
+    return f"{worker.seconds:.1f} s{limit}".ljust(20) + f" {name}"

@@ -5,10 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from aparamils.cli.output import tell
 from aparamils.cli.parser import OWN_PARSERS, build_parser
-from aparamils.errors import AparamilsError
+from aparamils.errors import AparamilsError, InputError
 
 INTERRUPTED = 130
 
@@ -42,10 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: list[str]) -> int:
-    # Each command is the module of its name, imported only now so that --help answers at once.
     try:
         if argv and argv[0] in OWN_PARSERS:
-            return int(import_module(f"aparamils.cli.{argv[0]}").main(argv[1:]))
+            return int(_command(argv[0]).main(argv[1:]))
         parser = build_parser()
         if not argv:
             tell(parser.format_help())
@@ -53,7 +53,14 @@ def _dispatch(argv: list[str]) -> int:
         arguments = parser.parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    return int(import_module(f"aparamils.cli.{arguments.command}").execute(arguments))
+    return int(_command(arguments.command).execute(arguments))
+
+
+def _command(name: str) -> ModuleType:
+    """Each command is the module of its name, imported only now so that --help answers at once."""
+    if os.name != "posix":
+        raise InputError("aparamils does not run on Windows", "Install it inside WSL, or use Linux or macOS.")
+    return import_module(f"aparamils.cli.{name}")
 
 
 def _drop_unwritable_output() -> None:

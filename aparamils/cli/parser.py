@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
@@ -52,13 +53,13 @@ def add_init_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s [-h] [--instances GLOB] [FILE] [-- COMMAND...]"
     parser.epilog = "COMMAND is a call that works, such as: minisat instances/a.cnf"
     add = parser.add_argument
-    add("file", nargs="?", type=Path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
+    add("file", nargs="?", type=_path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
     add("--instances", metavar="GLOB", help="a glob or a folder (files like the one in COMMAND)")
 
 
 def _run(parser: ArgumentParser) -> None:
     parser.epilog = "Flags override the scenario. A TIME is seconds, or like 500ms, 10m or 1h30m."
-    parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML, ParamILS or SMAC scenario")
+    parser.add_argument("scenario", type=_path, metavar="SCENARIO", help="a TOML, ParamILS or SMAC scenario")
     add = parser.add_argument_group("budget (the first limit reached ends the search)").add_argument
     add("--wall", metavar="TIME", help="elapsed time")
     add("--cpu", metavar="TIME", help="CPU time of the target")
@@ -75,14 +76,14 @@ def _run(parser: ArgumentParser) -> None:
     add("--validation-runs", type=int, metavar="N", help="test pairs (100)")
     add("--validation-wall", metavar="TIME", help="time limit (derived from the search's time)")
     add = parser.add_argument_group("session").add_argument
-    add("--out", type=Path, metavar="DIR", help="the session's folder; resumes it (aparamils-out/NAME)")
-    add("--cache", type=Path, metavar="FILE", help="a run cache to share (DIR/cache.sqlite)")
+    add("--out", type=_path, metavar="DIR", help="the session's folder; resumes it (aparamils-out/NAME)")
+    add("--cache", type=_path, metavar="FILE", help="a run cache to share (DIR/cache.sqlite)")
     add("--fresh", action="store_true", help="start a new search instead of resuming")
     _output_flags(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a scenario or a parameter file")
+    parser.add_argument("file", type=_path, metavar="FILE", help="a scenario or a parameter file")
     parser.add_argument("--no-run", action="store_true", help="do not start the target")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
@@ -93,7 +94,7 @@ def _validate(parser: ArgumentParser) -> None:
     _folder(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--instances", nargs="+", metavar="PATH", help="files, a folder or a glob (the test instances)")
-    add("--instance-file", type=Path, metavar="FILE", help="a list of instances")
+    add("--instance-file", type=_path, metavar="FILE", help="a list of instances")
     add = parser.add_argument
     add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's)")
     add(
@@ -118,7 +119,7 @@ def _ablate(parser: ArgumentParser) -> None:
 
 def _report(parser: ArgumentParser) -> None:
     _folder(parser)
-    parser.add_argument("--output", "-o", type=Path, metavar="FILE", help="where to (DIR/report.html)")
+    parser.add_argument("--output", "-o", type=_path, metavar="FILE", help="where to (DIR/report.html)")
 
 
 def _export(parser: ArgumentParser) -> None:
@@ -136,11 +137,15 @@ def _export(parser: ArgumentParser) -> None:
         choices=["csv", "json", "command", "options"],
         help="runs and trajectory: csv or json (csv); incumbent: command, json or options (command)",
     )
-    add("--output", "-o", type=Path, metavar="FILE", help="where to (standard output)")
+    add("--output", "-o", type=_path, metavar="FILE", help="where to (standard output)")
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # a shell leaves the ~ in --out=~/x
 
 
 def _folder(parser: ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a session's folder, finished or not")
+    parser.add_argument("folder", type=_path, metavar="DIR", help="a session's folder, finished or not")
 
 
 def _output_flags(parser: ArgumentParser) -> None:

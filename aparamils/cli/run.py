@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from aparamils.cli.display import open_display
+from aparamils.cli.flags import with_flags
 from aparamils.cli.main import INTERRUPTED
 from aparamils.cli.output import say_json, tell
 from aparamils.cli.signals import run_interruptibly
@@ -13,26 +14,14 @@ from aparamils.scenario.load import load_scenario, override
 from aparamils.session.result import Result
 from aparamils.session.tuning import run_session
 
-_SETTINGS = (
-    "strategy",
-    "capping",
-    "n",
-    "chains",
-    "workers",
-    "seed",
-    "wall",
-    "cpu",
-    "runs",
-    "validation_wall",
-)
+_SETTINGS = ("strategy", "capping", "n", "chains", "workers", "seed", "wall", "cpu", "runs")
+_VALIDATION = ("validation_runs", "validation_wall")
 
 
 def execute(arguments: Namespace) -> int:
-    scenario = override(
-        load_scenario(arguments.scenario),
-        validation_runs=0 if arguments.no_validate else arguments.validation_runs,
-        **{name: getattr(arguments, name) for name in _SETTINGS},
-    )
+    scenario = with_flags(load_scenario(arguments.scenario), arguments, *_SETTINGS, *_VALIDATION)
+    if arguments.no_validate:
+        scenario = override(scenario, validation_runs=0)
     out = arguments.out or (scenario.out or Path("aparamils-out")) / arguments.scenario.stem
 
     async def tune(stop: Stop) -> tuple[Result, bool]:

@@ -36,9 +36,9 @@ def say_summary(scenario: Scenario, result: Result) -> None:
         say(f"  aparamils report {folder}")
 
 
-def say_evidence(test: Validation) -> None:
+def say_evidence(test: Validation, label: str = "Tuned") -> None:
     say("")
-    say_table(evidence(test))
+    say_table(evidence(test, label))
     for caveat in caveats(test):
         say_prose(caveat, "  ")
 

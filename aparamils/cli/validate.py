@@ -8,13 +8,14 @@ from pathlib import Path
 from aparamils.analysis.validation import Validation, validate
 from aparamils.analysis.wording import duration
 from aparamils.cli.display import open_display
+from aparamils.cli.flags import require_pairs, with_flags
 from aparamils.cli.output import say, say_json, say_prose, tell
 from aparamils.cli.signals import run_cancellably
 from aparamils.cli.stored import require_incumbent, warn_if_running
 from aparamils.cli.summary import say_evidence
 from aparamils.errors import InputError
-from aparamils.scenario.instances import find_instances, read_instance_list
-from aparamils.scenario.load import override
+from aparamils.scenario.instances import find_instances, read_instances
+from aparamils.scenario.keys import Places
 from aparamils.scenario.model import InstanceSet, Scenario, ValidationSettings
 from aparamils.session.stored import open_runs, read_session
 
@@ -49,25 +50,31 @@ def execute(arguments: Namespace) -> int:
 
 
 def _scenario(stored: Scenario, arguments: Namespace) -> Scenario:
-    if arguments.runs is not None and arguments.runs < 1:
-        raise InputError("at least one pair is needed", "Give a positive number.", where="--runs")
+    require_pairs(arguments.runs)
     given = _given_instances(stored, arguments)
     runs = max(stored.validation.runs or ValidationSettings().runs, len(given.instances) if given else 0)
     if given is None and stored.test is None:
         tell("warning: there are no test instances, so this uses the training ones; --instances names others")
-    return override(
-        replace(stored, test=given or stored.test or stored.train, validation=ValidationSettings(runs)),
-        cutoff=arguments.cutoff,
-        workers=arguments.workers,
-        validation_runs=arguments.runs,
-        validation_wall=arguments.wall,
+    scenario = replace(stored, test=given or stored.test or stored.train, validation=ValidationSettings(runs))
+    scenario = with_flags(
+        scenario, arguments, "cutoff", "workers", runs="validation_runs", wall="validation_wall"
     )
+    target = scenario.target
+    if target.wall_limit is not None and target.cutoff > stored.target.cutoff:
+        # Left as it is, the wall limit would end the runs before the longer cutoff does.
+        target = replace(target, wall_limit=target.wall_limit * target.cutoff / stored.target.cutoff)
+    return replace(scenario, target=target)
 
 
 def _given_instances(scenario: Scenario, arguments: Namespace) -> InstanceSet | None:
     if arguments.instance_file:
-        return read_instance_list(arguments.instance_file)
+        table = {"train_file": arguments.instance_file}
+        return read_instances(table, Path.cwd(), scenario.target, Places(lambda _: "--instance-file"))[0]
     if not arguments.instances:
         return None
-    found = [find_instances(each, Path.cwd(), scenario.target.directory) for each in arguments.instances]
+    try:
+        found = [find_instances(each, Path.cwd(), scenario.target.directory) for each in arguments.instances]
+    except InputError as error:
+        remedy = "Paths start at the current folder. For names that are not files, use --instance-file."
+        raise InputError(error.cause, remedy, where="--instances") from None
     return InstanceSet(tuple(dict.fromkeys(instance for each in found for instance in each.instances)))

@@ -16,9 +16,9 @@ _COSTLIEST = 5
 def failures(result: Result) -> Html:
     summary = result.failures
     if not summary.by_kind:
-        timeouts = count(result.counts.timeouts, "timeout")
+        timeouts = count(result.counts.timeouts, "timeout") if result.counts.timeouts else "no timeouts"
         return section(
-            "Failures", tag("p.note", f"The search had no crashes or memory-outs, and {timeouts}.")
+            "Failures", tag("p.note", f"The search had no crashes, no memory-outs and {timeouts}.")
         )
     kinds = [(kind, f"{amount:,}") for kind, amount in summary.by_kind.items()]
     parts = [tag("p.notice", summary.suspect)] if summary.suspect else []

@@ -2,6 +2,8 @@
 
 import math
 
+from matplotlib import style
+
 from aparamils.analysis.report import plots as draw
 from aparamils.analysis.report.markup import Html, section, tag
 from aparamils.analysis.validation import PairResult
@@ -10,12 +12,17 @@ from aparamils.session.events import RunRecord
 from aparamils.session.stored import StoredSession
 
 
+@style.context("default")  # a matplotlibrc must not restyle the page, or call LaTeX
 def plots(session: StoredSession) -> Html:
     result, scorer = session.result, Scorer(session.scenario)
     figures = []
     if costed := [row for row in result.trajectory if row.cost is not None]:
-        caption = "Each dot is a new incumbent. Its cost can rise as it is tested on more runs."
-        figures.append(_figure("Trajectory", draw.trajectory(costed, result.wall, scorer.label), caption))
+        caption = "Each dot is an incumbent that a chain found. Costs can rise as more runs come in."
+        figures.append(
+            _figure(
+                "Trajectory", draw.trajectory(costed, result.wall, result.train_cost, scorer.label), caption
+            )
+        )
     pairs = list(result.validation.pairs) if result.validation else _training_pairs(session)
     if pairs and result.changed:
         runs = "Test runs." if result.validation else "Training runs, which flatter the tuned configuration."
@@ -41,9 +48,8 @@ def _training_pairs(session: StoredSession) -> list[PairResult]:
         return []
     default = _finished(session, session.scenario.space.default.id)
     tuned = _finished(session, session.incumbent.id)
-    return [
-        PairResult(*pair, *_row(run), *_row(tuned[pair])) for pair, run in default.items() if pair in tuned
-    ]
+    both = [(run, tuned[pair]) for pair, run in default.items() if pair in tuned]
+    return [PairResult(a["instance"], a["seed"], *_row(a), *_row(b)) for a, b in both]
 
 
 def _finished(session: StoredSession, configuration: str) -> dict[tuple[str, int], RunRecord]:

@@ -9,7 +9,7 @@ from aparamils.analysis.report import details, figures
 from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
 from aparamils.analysis.validation import Validation, cost_unit
 from aparamils.analysis.verdict import caveats, evidence, verdict
-from aparamils.analysis.wording import count, distinct_numbers, number, settings, shell_line
+from aparamils.analysis.wording import count, distinct_numbers, number, shell_line
 from aparamils.scenario.model import Scenario
 from aparamils.search.scoring import Scorer
 from aparamils.session.stored import StoredSession
@@ -70,10 +70,9 @@ def _command(scenario: Scenario, command: list[str] | None, values: dict[str, Va
 
 def _tiles(test: Validation) -> Html:
     default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
-    failed = "{}, {}".format
     tiles = [
-        ("Default", default, failed(count(test.default_timeouts, "timeout"), _crashes(test.default_crashes))),
-        ("Tuned", tuned, failed(count(test.incumbent_timeouts, "timeout"), _crashes(test.incumbent_crashes))),
+        ("Default", default, _failures(test.default_timeouts, test.default_crashes)),
+        ("Tuned", tuned, _failures(test.incumbent_timeouts, test.incumbent_crashes)),
     ]
     interval = "95% interval {} to {}".format(*map(number, test.interval)) if test.interval else ""
     if test.speedup is not None:
@@ -90,8 +89,12 @@ def _tiles(test: Validation) -> Html:
     return join([tag("div.tiles", *boxes), tag("p.note", basis[0].upper() + basis[1:])])
 
 
-def _crashes(amount: int) -> str:
-    return count(amount, "crash", "crashes")
+def _failures(timeouts: int, crashes: int) -> str:
+    kinds = (
+        count(timeouts, "timeout") if timeouts else "",
+        count(crashes, "crash", "crashes") if crashes else "",
+    )
+    return ", ".join(filter(None, kinds)) or "no failed run"
 
 
 def _changes(session: StoredSession) -> Html:
@@ -110,7 +113,7 @@ def _changes(session: StoredSession) -> Html:
     half = (len(rows) + 1) // 2
     halves = [rows[:half], rows[half:]] if len(rows) > 6 else [rows]
     tables = (table(["Parameter", "Default", "Tuned"], part) for part in halves)
-    return section("Changed parameters", tag("p.note", note), tag("div.columns", *tables))
+    return section("Changed parameters", tag("p.note", note), tag("div.columns.even", *tables))
 
 
 def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
@@ -122,19 +125,18 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
             "Ablation", tag("p.note", "To see which changes matter, run ", how, " and report again.")
         )
     unit = cost_unit(Scorer(session.scenario))
-    rows: list[list[str]] = [["default", number(ablation.default_cost, unit), ""]]
+    rows: list[list[str]] = [["default", tag("span.whole", number(ablation.default_cost, unit)), ""]]
     for step in ablation.steps:
         share = "" if step.share is None else bar(step.share, f"{step.share:.0%}")
-        rows.append([tag("code", settings(step.changes)), number(step.cost, unit), share])
-    parts = [tag("p", ablation.conclusion)]
-    if ablation.short:
-        parts.append(_command(session.scenario, ablation.command, ablation.values))
-    if ablation.test:
-        parts += [
-            tag("p", verdict(ablation.test, "On the test instances it")),
-            facts(evidence(ablation.test)),
-        ]
-    parts.append(table(["Step, greatest gain first", "Training cost", "Share of the gain"], rows))
+        rows.append([tag("code", ablation.describe(step)), tag("span.whole", number(step.cost, unit)), share])
+    parts = [table(["Step", "Cost", "Share of the gain"], rows)]
     if not ablation.complete:
         parts.append(tag("p.note", "Time ran out, so the last step holds all remaining changes."))
-    return section("Ablation", *parts)
+    parts.append(tag("p", tag("b", ablation.conclusion)))
+    if ablation.short:
+        parts.append(_command(session.scenario, ablation.command, ablation.values))
+    if test := ablation.test:
+        parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test, "Short"))]
+        parts += [tag("p.note", caveat) for caveat in caveats(test)]
+    note = tag("p.note", "From the default to the tuned configuration on training runs, greatest gain first.")
+    return section("Ablation", note, *parts)

@@ -21,21 +21,22 @@ _MOST_VECTOR_POINTS = 2000
 _SHORTEST = 1e-4
 
 
-def trajectory(rows: Sequence[Incumbent], end: float, label: str) -> Html:
+def trajectory(rows: Sequence[Incumbent], end: float, last_cost: float | None, label: str) -> Html:
     """`rows` all have a cost."""
     axes = _axes("wall time (s)", f"training cost: {label}")
     costs = [row.cost or 0.0 for row in rows]
     times = [*(row.wall for row in rows), max(end, rows[-1].wall)]
-    axes.step(times, [*costs, costs[-1]], where="post", color=_DEFAULT, linewidth=1.5, label="incumbent")
+    line = [*costs, costs[-1] if last_cost is None else last_cost]
+    axes.step(times, line, where="post", color=_DEFAULT, linewidth=1.5, label="incumbent")
     chains = sorted({row.chain for row in rows})
     for index, chain in enumerate(chains):
         own = [(row.wall, cost) for row, cost in zip(rows, costs, strict=True) if row.chain == chain]
         name = f"chain {chain}" if index < len(_CHAINS) else None
         colour = _CHAINS[index % len(_CHAINS)]
-        axes.plot(*zip(*own, strict=True), "o:", color=colour, markersize=5, linewidth=0.8, label=name)
-    if min(costs) > 0 and max(costs) > 8 * min(costs):
-        _log_scale(axes, "y", max(costs) / min(costs))
+        axes.plot(*zip(*own, strict=True), "o", color=colour, markersize=6, label=name)
+    _fit_y_scale(axes, line)
     axes.set_xlim(left=0)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     return _svg(axes, "The incumbent's cost over time, by chain")
 
 
@@ -46,7 +47,7 @@ def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> H
     points = [(_value(pair, "default", timed), _value(pair, "incumbent", timed)) for pair in pairs]
     real = [value for point in points for value in point if value is not None] or [cutoff or 1.0]
     low, high = min(real), max(real)
-    log = timed or (low > 0 and high > 8 * low)
+    log = timed or _spans_magnitudes(real)
     failed = [point for point in points if None in point]
     if failed:
         beyond = 2 * high if log else high + 0.15 * (high - low or 1)
@@ -78,8 +79,7 @@ def cactus(pairs: Sequence[PairResult], timed: bool, maximize: bool) -> Html:
             range(1, len(values) + 1), values, color=colour, marker=marker, markersize=4, lw=2, label=name
         )
         drawn += values
-    if drawn and min(drawn) > 0 and max(drawn) > 8 * min(drawn):
-        _log_scale(axes, "y", max(drawn) / min(drawn))
+    _fit_y_scale(axes, drawn)
     axes.set_xlim(0, len(pairs) * 1.03 + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return _svg(axes, "Cactus plot of the default and the tuned configuration")
@@ -108,6 +108,15 @@ def _axes(x: str, y: str) -> Axes:
     for spine in axes.spines.values():
         spine.set_color(_GRID)
     return axes
+
+
+def _fit_y_scale(axes: Axes, values: Sequence[float]) -> None:
+    if _spans_magnitudes(values):
+        _log_scale(axes, "y", max(values) / min(values))
+
+
+def _spans_magnitudes(values: Sequence[float]) -> bool:
+    return bool(values) and 0 < 8 * min(values) < max(values)
 
 
 def _log_scale(axes: Axes, which: str, span: float) -> None:
