@@ -96,6 +96,11 @@ class Pool:
         self._idle: list[Supervisor] = []
         self._busy: set[Supervisor] = set()
 
+    def hire_ahead(self, count: int) -> None:
+        """Let supervisors start up while the tuner does."""
+        for _ in range(count):
+            self._idle.append(self._hire())
+
     async def run(self, order: Order) -> Outcome:
         # One death may be somebody else's doing, and must not be cached against the configuration.
         outcome = await self._attempt(order) or await self._attempt(order)

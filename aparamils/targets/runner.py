@@ -13,6 +13,7 @@ from aparamils.errors import InputError, TargetError
 from aparamils.runs.records import Failure, Runner, RunRequest, RunResult
 from aparamils.scenario.model import Scenario
 from aparamils.targets.command import Template
+from aparamils.targets.cores import usable_cores
 from aparamils.targets.function import WHERE, function_arguments, function_name, function_source, load_error
 from aparamils.targets.judging import Judge, describe_exit
 from aparamils.targets.limits import Limits, grace, run_limits
@@ -29,14 +30,15 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 @asynccontextmanager
 async def open_runner(scenario: Scenario, workers: int) -> AsyncIterator[Runner]:
-    """Leaving the block ends every process. Supervisors start on demand, one for each overlapping run."""
+    """Leaving the block ends every process. `workers` is the number of overlapping runs to prepare for."""
     _check_surroundings(scenario)
     runner = _ProgramRunner(scenario) if scenario.target.function is None else _FunctionRunner(scenario)
     try:
+        runner.pool.hire_ahead(min(workers, usable_cores()))
         await runner.check()
         yield runner
     finally:
-        await runner.close()
+        await runner.pool.close()
 
 
 def _check_surroundings(scenario: Scenario) -> None:
@@ -76,7 +78,7 @@ class _SupervisedRunner(ABC):
             host=[sys.executable, "-P", *python_arguments("host")],
             function=function,
         )
-        self._pool = Pool(setup)
+        self.pool = Pool(setup)
 
     @abstractmethod
     async def check(self) -> None:
@@ -93,7 +95,7 @@ class _SupervisedRunner(ABC):
 
     async def run(self, request: RunRequest) -> RunResult:
         order = self._order(request, run_limits(self._scenario, request.captime))
-        outcome = await self._pool.run(order)
+        outcome = await self.pool.run(order)
         if outcome.unusable:
             raise self._refusal(outcome)
         status, runtime, value, kind, answer, reported = self._judge.verdict(outcome, request.captime)
@@ -106,10 +108,7 @@ class _SupervisedRunner(ABC):
         return RunResult(status, runtime, captime, cpu, outcome.wall, value, answer, failure)
 
     def cpu_in_flight(self) -> float:
-        return self._pool.cpu_in_flight()
-
-    async def close(self) -> None:
-        await self._pool.close()
+        return self.pool.cpu_in_flight()
 
 
 class _ProgramRunner(_SupervisedRunner):
@@ -150,7 +149,7 @@ class _FunctionRunner(_SupervisedRunner):
         super().__init__(scenario, threads | environment(target), function_source(target))
 
     async def check(self) -> None:
-        outcome = await self._pool.run(Order(math.inf, math.inf, False, "", None))
+        outcome = await self.pool.run(Order(math.inf, math.inf, False, "", None))
         if outcome.error:
             raise self._refusal(outcome)
 

@@ -13,6 +13,8 @@ _MARKER = "APARAMILS_SUPERVISOR"
 class PortableTree(Tree):
     """A process is ours if its parent is, if it is in our session, or if its environment has our mark."""
 
+    longest_nap = 0.03  # what an orphan does after the last look is lost
+
     def __init__(self) -> None:
         super().__init__()
         self._pid = os.getpid()

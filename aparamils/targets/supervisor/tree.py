@@ -27,6 +27,8 @@ def peak_bytes(max_rss: int) -> int:
 class Tree(ABC):
     """Everything below the supervisor, apart from the processes in `spared`."""
 
+    longest_nap = 0.1
+    """Seconds between looks at a run that is far from its limits. Each look takes time from the targets."""
     marker: dict[str, str]
     """What a target's environment must hold for its descendants to be found."""
 

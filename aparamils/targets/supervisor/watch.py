@@ -12,7 +12,7 @@ from .messages import Channel, Order, Setup
 from .output import Output
 from .tree import Tree
 
-_LONGEST_NAP = 0.05
+_REPORT_INTERVAL = 0.05
 _MEMORY_NAP = 0.01
 _SHORTEST_NAP = 0.0003
 _NEW_THREAD_NAP = 0.004
@@ -87,7 +87,7 @@ class Watch:
                     deadline = started + order.wall_limit + min(tree.queueing_time(), 9 * order.wall_limit)
                 if now >= deadline:
                     return "wall"
-            if now - reported >= _LONGEST_NAP / 2:
+            if now - reported >= _REPORT_INTERVAL:
                 reported = now
                 self._report(tree.cpu - base)
                 if self._reap_orphans():
@@ -150,7 +150,7 @@ class Watch:
         """On k cores a tree needs at least 1/k of the time left. Most use one core, and need fewer looks."""
         threads = sum(sample.threads for sample in self.tree.samples) or 1
         nap = max(cpu_left / self._cores, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
-        return min(nap, _LONGEST_NAP if self._setup.memory is None else _MEMORY_NAP)
+        return min(nap, self.tree.longest_nap if self._setup.memory is None else _MEMORY_NAP)
 
     def _nap(self, seconds: float, descriptors: Sequence[int]) -> bool:
         """Read output for a while. True if a descriptor or SIGCHLD cut that short."""
