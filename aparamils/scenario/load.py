@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from aparamils.errors import InputError
 from aparamils.scenario.consistency import check_start
@@ -54,7 +54,7 @@ def load_file(path: str | os.PathLike[str]) -> Scenario | Space:
     """A scenario or a parameter file, whichever the content is."""
     path = expand(path)
     text = read_text(path)
-    match _kind(text, path):
+    match file_kind(text, path):
         case "toml":
             return parse_toml_scenario(text, path)
         case "legacy":
@@ -108,7 +108,7 @@ def override(scenario: Scenario, **settings: object) -> Scenario:
     return scenario
 
 
-def _kind(text: str, path: Path) -> str:
+def file_kind(text: str, path: Path) -> Literal["toml", "legacy", "pcs"]:
     lines = [line for _, line in numbered_lines(text)]
     if not lines:
         raise InputError(

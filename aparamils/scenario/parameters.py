@@ -36,7 +36,7 @@ def read_space(
         raise places.error(
             "parameters",
             "there is nothing to tune",
-            "Add a line such as restart = { values = [0, 1], default = 1 } under [parameters], or set space.file.",
+            "Add a line such as x = { values = [0, 1], default = 1 } under [parameters], or set space.file.",
         )
     entries = {name: _entry(name, given, places) for name, given in declared.items()}
     compiler = Compiler(_parameter(name, entry, places) for name, entry in entries.items())

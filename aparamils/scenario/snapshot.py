@@ -1,4 +1,4 @@
-"""A scenario as JSON data. This is part of session format 1: names here never change, and new ones need defaults."""
+"""A scenario as JSON data, for session format 1: names here never change, and new ones need defaults."""
 
 import base64
 import math
@@ -102,7 +102,7 @@ def _load_target(data: Data, directory: Path | None) -> Target:
     return Target(**data | converted)
 
 
-def _store_function(function: object) -> object:
+def _store_function(function: Any) -> object:
     if function is None or isinstance(function, str):
         return function
     if not isinstance(function, bytes):

@@ -88,8 +88,8 @@ def keyword(options: Collection[str]) -> Callable[[object], str]:
 def array(item: Read) -> Callable[[object], tuple[Any, ...]]:
     """One item alone stands for an array of one."""
 
-    def read(given: object) -> tuple[Any, ...]:
-        return tuple(map(item, given if is_array(given) else [given]))  # type: ignore[arg-type]
+    def read(given: Any) -> tuple[Any, ...]:
+        return tuple(map(item, given if is_array(given) else [given]))
 
     return read
 
@@ -189,7 +189,7 @@ def pattern(given: object) -> str:
     except (re.error, RecursionError, OverflowError) as error:
         raise InputError(
             f"{shown(source)} is not a regular expression: {error}",
-            "Put a backslash before a bracket that stands for itself, and write the pattern in 'single quotes'.",
+            "Put a backslash before a literal bracket, and write the pattern in 'single quotes'.",
         ) from None
     return source
 

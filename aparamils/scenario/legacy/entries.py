@@ -102,7 +102,7 @@ def is_legacy_line(line: str) -> bool:
 def read_entries(text: str, path: Path) -> tuple[Entries, list[str]]:
     """The entries by the meaning of their keys, and warnings."""
     entries: Entries = {}
-    warnings = []
+    warnings: list[str] = []
     for number, line in numbered_lines(text):
         if line.startswith("!"):
             continue

@@ -30,7 +30,7 @@ class Finder:
         raise _not_found(entry, tried)
 
     def working_folder(self, words: Sequence[str], paramfile: Entry) -> Path:
-        """`execdir = .` exists everywhere, so the wrapper's files and the parameter file tell which is meant."""
+        """`execdir = .` exists everywhere, so the wrapper and the parameter file tell which is meant."""
         roots = sorted(self._roots, key=lambda root: not os.path.isfile(root / expand(paramfile.value)))
         relative = [word for word in words if not os.path.isabs(word)]
         for folder in self._exec_folders(self._roots):

@@ -62,11 +62,14 @@ def parse_legacy_scenario(text: str, path: Path) -> Scenario:
 
 
 def legacy_scenario(
-    entries: Entries, source: Path | None, warnings: list[str], *, paramils: bool
+    entries: Entries, source: Path | None, warnings: list[str], *, paramils: bool, detect_seeds: bool = True
 ) -> Scenario:
-    """`paramils` chooses the defaults and the wrapper call of ParamILS over those of SMAC."""
+    """`paramils` chooses the defaults and the wrapper call of ParamILS over those of SMAC.
+
+    With `detect_seeds`, integers before the names in an `instance_file` are seeds, as in SMAC.
+    """
     with located(str(source or "")):
-        return _Reader(entries, source, warnings, paramils).scenario()
+        return _Reader(entries, source, warnings, paramils, detect_seeds).scenario()
 
 
 def truth(text: str) -> bool:
@@ -92,11 +95,15 @@ def _written_for_paramils(entries: Entries) -> bool:
 
 
 class _Reader:
-    def __init__(self, entries: Entries, source: Path | None, warnings: list[str], paramils: bool) -> None:
+    def __init__(
+        self, entries: Entries, source: Path | None, warnings: list[str], paramils: bool, detect_seeds: bool
+    ) -> None:
         self._entries = entries
         self._source = source
         self._warnings = list(warnings)
         self._paramils = paramils
+        # Under speedup, `3 0.5` is a name and its reference time.
+        self._detect_seeds = detect_seeds and self._get("run_obj", str.lower) != "speedup"
         self._finder = Finder(source, entries.get("execdir"))
 
     def scenario(self) -> Scenario:
@@ -226,10 +233,13 @@ class _Reader:
             suffix = self._get(prefix.replace("_", "-") + "instance-suffix", str, "")
             names = [name for name in folder_instances(str(path), path) if name.endswith(suffix)]
             return InstanceSet(tuple(map(Instance, names)))
-        by_reference = self._get("run_obj", str.lower) == "speedup"  # `3 0.5` is then a name and its time
         found = read_instance_list(
-            path, directory, seeded=True if seeded else False if by_reference else None
+            path, directory, seeded=None if plain and self._detect_seeds else not plain
         )
+        if plain and self._paramils and found.seeds is not None:
+            self._warnings.append(
+                f"{entry.where}: its first column is read as seeds, as in SMAC; ParamILS would see names"
+            )
         if self._get("check-instances-exist", truth, False):
             _check_exist(found, directory, entry)
         return found
