@@ -141,7 +141,7 @@ CATALOGUE = {
         answers.with_highs_optimum,
         ".lp",
         tiny=size(3, periods=10, **_LOTS),
-        default=size(50, periods=50, **_LOTS),
+        default=size(50, periods=40, **_LOTS),
         paper=size(50, periods=60, **_LOTS),
         paper_limits=_CASE_STUDY,
     ),

@@ -82,7 +82,7 @@ def main() -> int:
         return 0
     # Each scenario has a folder of its own, so that one does not shelve the session of another.
     out = f"aparamils-out/{arguments.name}" + ("" if arguments.size == "default" else f"-{arguments.size}")
-    os.execv(sys.executable, [*RUN, str(path), "--out", out, *flags])
+    return os.execv(sys.executable, [*RUN, str(path), "--out", out, *flags])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Makes a scenario ready to run: its programs, its instances and a scenario file of the right size."""
 
 import fcntl
-import json
 import shutil
 import tomllib
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 from random import Random
 from signal import SIG_IGN, SIGINT, signal
 
+from aparamils.scenario.toml_writer import toml_value
 from aparamils.store.files import write_atomically
 from aparamils.targets.cores import usable_cores
 
@@ -77,12 +77,6 @@ def _resized(name: str, size: str, folder: Path) -> Path:
         tables["budget"] = {"cpu": cpu}
     lines = []
     for title, table in tables.items():
-        lines += [f"[{title}]", *(f"{key} = {_in_toml(value)}" for key, value in table.items()), ""]
+        lines += [f"[{title}]", *(f"{key} = {toml_value(value)}" for key, value in table.items()), ""]
     write_atomically(folder / "scenario.toml", "\n".join(lines))
     return folder / "scenario.toml"
-
-
-def _in_toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_in_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value)

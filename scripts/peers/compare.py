@@ -1,0 +1,155 @@
+"""The command line of scripts/compare: tunes with each tuner in turn, and tests all of them alike."""
+
+import argparse
+import math
+import signal
+import sys
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import anyio
+from common.catalogue import CATALOGUE
+from common.prepare import prepare
+from common.tools import say
+
+import aparamils
+from aparamils.analysis.validation import Validation, validate
+from aparamils.errors import AparamilsError, InputError, TargetError
+from aparamils.scenario.load import override
+from aparamils.scenario.model import Scenario
+from aparamils.session.workers import open_runs
+from aparamils.space.configuration import Configuration
+from aparamils.targets.cores import usable_cores
+
+from . import results, setups
+from .problem import describe
+from .referee import hold_session
+
+TUNERS = ("guided", "focused", *setups.PEERS)
+SCENARIOS = ("cdcl-qcp", "saps-swgcp", "highs-cls")
+RESULTS = setups.HERE / "generated" / "results.jsonl"
+
+
+class Finding(NamedTuple):
+    configuration: Configuration
+    runs: int
+    cpu: float
+
+
+def positive(kind: type, text: str) -> float:
+    if not 0 < (number := kind(text)) < math.inf:
+        raise ValueError(text)
+    return number
+
+
+def parse() -> argparse.Namespace:
+    count, amount = partial(positive, int), partial(positive, float)
+    count.__name__, amount.__name__ = "positive integer", "positive number"
+    parser = argparse.ArgumentParser(
+        prog="scripts/compare",
+        description="Run aparamils beside its peers. Sessions already in the results file are skipped.",
+        formatter_class=argparse.ArgumentDefaultsHelpFormatter,
+    )
+    add = parser.add_argument
+    add("--scenarios", nargs="+", choices=CATALOGUE, default=SCENARIOS, metavar="NAME", help="in scenarios/")
+    add("--tuners", nargs="+", choices=TUNERS, default=TUNERS, metavar="NAME", help="strategies and peers")
+    add("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5], metavar="SEED", help="one session each")
+    add("--wall", type=amount, default=60, help="seconds for one session")
+    add("--multiples", nargs="+", type=amount, default=[1], help="of --wall, at which focused is tested")
+    add("--workers", type=count, default=usable_cores(), help="target runs at a time")
+    add("--validation-runs", type=count, default=50, help="test pairs")
+    add("--results", type=Path, default=RESULTS, help="the results file; the test runs' cache is beside it")
+    add("--table", action="store_true", help="only print the results so far, in Markdown")
+    return parser.parse_args()
+
+
+async def our_findings(
+    scenario: Scenario, strategy: str, seed: int, workers: int, walls: list[float]
+) -> list[Finding]:
+    """One session can serve several wall times for FocusedILS, whose course ignores its budget."""
+    result = await aparamils.atune(
+        scenario, strategy=strategy, seed=seed, workers=workers, wall=max(walls), validate=False
+    )
+    findings = []
+    for wall in walls:
+        until = wall if wall < max(walls) else math.inf
+        known = [row.assignment for row in result.trajectory if row.wall <= until]
+        runs = [run for run in result.runs if run["finished"] <= until]
+        best = scenario.space.complete(known[-1] if known else {})
+        findings.append(Finding(best, len(runs), sum(run["cpu"] for run in runs)))
+    return findings
+
+
+async def peer_finding(scenario: Scenario, peer: str, seed: int, workers: int, wall: float) -> Finding:
+    command = partial(setups.command, peer, describe(scenario, wall=wall, workers=workers, seed=seed))
+    referee = await hold_session(scenario, command, workers=workers, wall=wall)
+    return Finding(referee.best, referee.runs, referee.cpu)
+
+
+async def on_test_pairs(scenario: Scenario, found: Configuration, cache: Path, workers: int) -> Validation:
+    async with open_runs(scenario, cache, workers) as broker:
+        validation = await validate(broker, scenario, found, wall=math.inf, progress=lambda done: None)
+    if validation is None:
+        raise TargetError("no test run was completed")
+    return validation
+
+
+async def complete(scenario: Scenario, key: results.Key, arguments: argparse.Namespace) -> None:
+    """Hold one session and record its outcomes, unless they are all recorded."""
+    wall, workers, path = arguments.wall, arguments.workers, arguments.results
+    protocol = f"{wall:g} s on {workers} workers, {arguments.validation_runs} test pairs"
+    done = {outcome.key for outcome in results.read(path) if outcome.protocol == protocol}
+    multiples = arguments.multiples if key.tuner == "focused" else [1]
+    keys = {key._replace(tuner=results.longer(key.tuner, each)): each * wall for each in multiples}
+    if not (missing := {each: seconds for each, seconds in keys.items() if each not in done}):
+        return
+    if key.tuner in setups.PEERS:
+        findings = [await peer_finding(scenario, key.tuner, key.seed, workers, wall)]
+    else:
+        findings = await our_findings(scenario, key.tuner, key.seed, workers, list(missing.values()))
+    for each, (found, runs, cpu) in zip(missing, findings, strict=True):
+        test = await on_test_pairs(scenario, found, path.with_suffix(".sqlite"), workers)
+        costs = test.incumbent_cost, test.default_cost
+        results.append(
+            path, results.Outcome(*each, protocol, *costs, test.outcome, runs, cpu, dict(found.active))
+        )
+        say(
+            f"{key.scenario}, {each.tuner}, seed {key.seed}: {costs[0]:.3g} s ({runs} runs, {cpu:.0f} CPU s)"
+        )
+
+
+def load(name: str, validation_runs: int) -> Scenario:
+    scenario = override(aparamils.load_scenario(prepare(name)), validation_runs=validation_runs)
+    if scenario.objective.measure != "runtime":
+        raise InputError(f"{name} does not minimise runtime", "The peers are set up for runtime only.")
+    return scenario
+
+
+def main() -> None:
+    arguments = parse()
+    if not arguments.table:
+        scenarios = {name: load(name, arguments.validation_runs) for name in arguments.scenarios}
+        for peer in sorted(set(arguments.tuners) & set(setups.PEERS)):
+            setups.install(peer)
+        arguments.results.parent.mkdir(parents=True, exist_ok=True)
+        # Seeds outermost, so that a comparison that is cut short is still balanced.
+        for seed, name, tuner in product(arguments.seeds, scenarios, arguments.tuners):
+            anyio.run(complete, scenarios[name], results.Key(name, tuner, seed), arguments)
+    print(results.tables(results.read(arguments.results)))
+
+
+if __name__ == "__main__":
+    # A job in the background inherits an ignored SIGINT. All three signals must end the peer and its targets.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for ending in signal.SIGTERM, signal.SIGHUP:
+        signal.signal(ending, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        main()
+    except AparamilsError as error:
+        say(f"error: {error}")
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        say("Interrupted. The same command goes on from the last finished session.")
+        sys.exit(130)

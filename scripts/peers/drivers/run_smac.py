@@ -1,0 +1,83 @@
+"""SMAC3's AlgorithmConfigurationFacade, with instances and adaptive capping.
+
+Ask and tell keep the workers busy, which spares SMAC the start-up of Dask.
+"""
+
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+import ConfigSpace as cs
+from client import PROBLEM, ask, cost
+from smac import AlgorithmConfigurationFacade, Scenario
+from smac.runhistory import TrialValue
+
+SLACK = 2.0
+
+
+def hyperparameter(name, domain):
+    if "size" in domain:
+        ordered = domain["kind"] == "ordinal"
+        return cs.Categorical(name, range(domain["size"]), default=domain["default"], ordered=ordered)
+    kind = cs.Integer if domain["kind"] == "integer" else cs.Float
+    return kind(name, (domain["low"], domain["high"]), default=domain["default"], log=domain["log"])
+
+
+def joined(conjunction, parts):
+    return conjunction(*parts) if len(parts) > 1 else parts[0]
+
+
+def configuration_space():
+    space = cs.ConfigurationSpace(seed=PROBLEM["seed"])
+    space.add([hyperparameter(*item) for item in PROBLEM["parameters"].items()])
+    for name, domain in PROBLEM["parameters"].items():
+        alternatives = [
+            joined(cs.AndConjunction, [cs.InCondition(space[name], space[p], v) for p, v in clause.items()])
+            for clause in domain.get("when", [])
+        ]
+        if alternatives:
+            space.add(joined(cs.OrConjunction, alternatives))
+    for clause in PROBLEM["forbidden"]:
+        tests = [cs.ForbiddenInClause(space[name], values) for name, values in clause.items()]
+        space.add(joined(cs.ForbiddenAndConjunction, tests))
+    return space
+
+
+def facade():
+    instances = [str(index) for index in range(PROBLEM["instances"])]
+    scenario = Scenario(
+        configuration_space(),
+        deterministic=PROBLEM["deterministic"],
+        instances=instances,
+        instance_features={name: [int(name)] for name in instances},  # its advice where there are none
+        adaptive_capping=True,
+        adaptive_capping_slackfactor=SLACK,
+        runtime_cutoff=PROBLEM["cutoff"],
+        n_trials=10**6,
+        seed=PROBLEM["seed"],
+    )
+    return AlgorithmConfigurationFacade(scenario, None, overwrite=True, logging_level=False)
+
+
+def captime(smac, trial):
+    """SMAC charges all the incumbent's runs to one cutoff, which soon leaves none: it gets the full one."""
+    proposed = (trial.additional_info or {}).get("cutoff", 0)
+    uncapped = proposed <= 0 or trial.config == smac.intensifier.get_incumbent()
+    return PROBLEM["cutoff"] if uncapped else proposed
+
+
+def main():
+    smac, running = facade(), {}
+    ask("start")
+    with ThreadPoolExecutor(PROBLEM["workers"]) as pool:
+        while True:
+            while len(running) < PROBLEM["workers"]:
+                trial = smac.ask()
+                job = dict(trial.config), trial.instance, trial.seed, captime(smac, trial)
+                running[pool.submit(cost, *job)] = trial
+            for done in wait(running, return_when=FIRST_COMPLETED).done:
+                smac.tell(running.pop(done), TrialValue(cost=done.result()), save=False)
+            if (incumbent := smac.intensifier.get_incumbent()) is not None:
+                ask("best", values=dict(incumbent))
+
+
+if __name__ == "__main__":
+    main()
