@@ -86,10 +86,10 @@ class Component:
 
     def repair(self, values: list[Value], free: Sequence[int]) -> bool:
         """Makes the component legal by changing only the free positions, if that can be done."""
-        if not any(clause.compute(values) for clause in self._clauses):
-            return True
-        if not free:
-            return False
+        blamed = {at for clause in self._clauses if clause.compute(values) for at in clause.positions}
+        if not blamed or not free:
+            return not blamed
+        free = sorted(free, key=lambda position: position not in blamed)  # a dead end then shows early
         return any(backtrack(values, free, self._grids.__getitem__, schedule(free, self._clauses)))
 
     def _try_at_random(self, values: list[Value], rng: Random) -> bool:

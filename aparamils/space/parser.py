@@ -133,6 +133,10 @@ class Parser:
         if is_word:
             choice.value(text)
         self._at = start
+        word = self._take(_WORD)
+        if word not in self._index and as_number(word) is None and choice.find(word) is not None:
+            raise self._unexpected("&& or ||")
+        self._at = start
         return None
 
     def _test_value(self, subject: Term, choice: Choice, symbol: str, value: Value) -> Term:

@@ -2,10 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate, islice
 from math import prod
+from operator import ne
 from random import Random
 from typing import Any
 
@@ -132,16 +133,18 @@ class Space:
         return self.configuration(assignment)
 
     def configurations(self) -> Iterator[Configuration]:
-        """Every distinct legal configuration on the grids, once."""
+        """Every distinct legal configuration on the grids, once, starting with the default."""
         if not self.parameters:
             yield self.default
             return
         activations = dict(self._activations)
+        # Defaults first, so that the walk starts among legal configurations, however rare they are.
+        grids = [sorted(p.grid, key=partial(ne, p.default)) for p in self.parameters]
         masked: list[Any] = list(self.default.assignment)
 
         def options(position: int) -> Sequence[Any]:
             active = position not in activations or activations[position](masked)
-            return self._grids[position] if active else [None]
+            return grids[position] if active else [None]
 
         # A clause that holds on active values alone cuts a branch; inactive ones are settled afterwards.
         checks = constraints.schedule(self._order, self._clauses)
