@@ -53,7 +53,7 @@ class Ablation:
         total = len({name for step in self.steps for name in step.changes})
         kept = len(self.short.changes)
         if kept >= total:
-            return f"No shorter command was found that keeps {KEPT_SHARE:.0%} of the gain."
+            return f"No fewer changes were found that keep {KEPT_SHARE:.0%} of the gain."
         return (
             f"{kept} of the {total} changes {'gives' if kept == 1 else 'give'} {self.short.share:.0%} "
             f"of the gain, on {count(self.runs, 'training run')}."

@@ -20,7 +20,8 @@ def verdict(test: Validation, subject: str = "The tuned configuration") -> str:
     if test.outcome == "default":
         return "The search found nothing better than the default. Keep the default."
     if test.outcome == "better":
-        return f"{subject} {_effect(test)}."
+        penalised = test.speedup is not None and _failed(test) != (0, 0)
+        return f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}."
     if test.outcome == "worse":
         return f"{subject} is significantly worse: it {_effect(test)}. Keep the default."
     if test.outcome == "mixed":
@@ -61,7 +62,7 @@ def caveats(test: Validation) -> list[str]:
         notes.append(f"No difference can be significant on fewer than {FEWEST_UNITS} test runs.")
     elif test.sampled == "runs":
         notes.append(f"This holds for new seeds on {count(test.instances, 'instance')}, not for others.")
-    if test.speedup is not None and _failed(test) != (0, 0):
+    if test.speedup is not None and _failed(test) != (0, 0) and not test.significant:
         notes.append("The speed-up includes the penalty for failed runs.")
     return notes
 

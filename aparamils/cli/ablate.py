@@ -7,15 +7,15 @@ from aparamils.analysis.ablation import Ablation, save_ablation
 from aparamils.analysis.validation import cost_unit
 from aparamils.analysis.verdict import verdict
 from aparamils.analysis.wording import number
-from aparamils.cli.display import open_display
+from aparamils.cli.display import Display
 from aparamils.cli.flags import require_pairs, with_flags
 from aparamils.cli.output import say, say_json, say_prose, say_table
-from aparamils.cli.signals import run_cancellably
-from aparamils.cli.stored import require_incumbent, warn_if_running
+from aparamils.cli.stored import require_incumbent, run_more
 from aparamils.cli.summary import say_command, say_evidence
+from aparamils.runs.broker import Broker
 from aparamils.scenario.model import Scenario
 from aparamils.search.scoring import Scorer
-from aparamils.session.stored import open_runs, read_session
+from aparamils.session.stored import read_session
 
 _SHORTEST_DERIVED_WALL = 120.0
 
@@ -26,22 +26,20 @@ def execute(arguments: Namespace) -> int:
     incumbent = require_incumbent(session)
     scenario = with_flags(session.scenario, arguments, "workers", "wall")
     given = scenario.budget.wall if arguments.wall else None
-    warn_if_running(session)
+    wall = given or max(_SHORTEST_DERIVED_WALL, 2 * session.result.wall)
 
-    async def work() -> Ablation:
-        with open_display(arguments.quiet) as display:
-            async with open_runs(scenario, session.cache) as broker:
-                return await ablate(
-                    broker,
-                    scenario,
-                    incumbent,
-                    runs=arguments.runs,
-                    wall=given or max(_SHORTEST_DERIVED_WALL, 2 * session.result.wall),
-                    strict=given is not None,
-                    progress=display.advance,
-                )
+    async def work(broker: Broker, display: Display) -> Ablation:
+        return await ablate(
+            broker,
+            scenario,
+            incumbent,
+            runs=arguments.runs,
+            wall=wall,
+            strict=bool(given),
+            progress=display.advance,
+        )
 
-    ablation = run_cancellably(work)
+    ablation = run_more(session, scenario, arguments.quiet, work)
     save_ablation(session.folder, ablation)
     if arguments.json:
         say_json(ablation.to_json())

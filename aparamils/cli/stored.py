@@ -1,14 +1,22 @@
 """What the commands that work on a session's folder share."""
 
 import os
+from collections.abc import Awaitable, Callable
 from pathlib import Path
+from typing import TypeVar
 
+from aparamils.cli.display import Display, open_display
 from aparamils.cli.output import tell
+from aparamils.cli.signals import run_cancellably
 from aparamils.errors import AparamilsError, InputError
-from aparamils.session.stored import StoredSession
+from aparamils.runs.broker import Broker
+from aparamils.scenario.model import Scenario
+from aparamils.session.stored import StoredSession, open_runs
 from aparamils.space.configuration import Configuration
 from aparamils.store.files import write_atomically, writing
 from aparamils.store.folder import SessionFolder
+
+T = TypeVar("T")
 
 
 def require_incumbent(session: StoredSession) -> Configuration:
@@ -21,9 +29,19 @@ def require_incumbent(session: StoredSession) -> Configuration:
     return session.incumbent
 
 
-def warn_if_running(session: StoredSession) -> None:
+def run_more(
+    session: StoredSession, scenario: Scenario, quiet: bool, work: Callable[[Broker, Display], Awaitable[T]]
+) -> T:
+    """Do `work` on the session's target and cache, until it ends or a signal comes."""
     if session.running:
         tell("warning: the session is still running, so its runs and these compete for the cores")
+
+    async def with_runs() -> T:
+        with open_display(quiet) as display:
+            async with open_runs(scenario, session.cache) as broker:
+                return await work(broker, display)
+
+    return run_cancellably(with_runs)
 
 
 def write_output(session: StoredSession, path: Path, text: str) -> None:

@@ -3,41 +3,35 @@
 import math
 from argparse import Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from aparamils.analysis.validation import Validation, validate
 from aparamils.analysis.wording import duration
-from aparamils.cli.display import open_display
+from aparamils.cli.display import Display
 from aparamils.cli.flags import require_pairs, with_flags
 from aparamils.cli.output import say, say_json, say_prose, tell
-from aparamils.cli.signals import run_cancellably
-from aparamils.cli.stored import require_incumbent, warn_if_running
+from aparamils.cli.stored import require_incumbent, run_more
 from aparamils.cli.summary import say_evidence
 from aparamils.errors import InputError
+from aparamils.runs.broker import Broker
 from aparamils.scenario.instances import find_instances, read_instances
 from aparamils.scenario.keys import Places
 from aparamils.scenario.model import InstanceSet, Scenario, ValidationSettings
-from aparamils.session.stored import open_runs, read_session
+from aparamils.session.stored import read_session
 
 
 def execute(arguments: Namespace) -> int:
     session = read_session(arguments.folder)
     incumbent = require_incumbent(session)
     scenario = _scenario(session.scenario, arguments)
-    warn_if_running(session)
+    wall = math.inf if scenario.validation.wall is None else scenario.validation.wall
 
-    async def work() -> Validation | None:
-        with open_display(arguments.quiet) as display:
-            async with open_runs(scenario, session.cache) as broker:
-                return await validate(
-                    broker,
-                    scenario,
-                    incumbent,
-                    wall=math.inf if scenario.validation.wall is None else scenario.validation.wall,
-                    progress=lambda done: display.advance("validation", done),
-                )
+    async def work(broker: Broker, display: Display) -> Validation | None:
+        progress = partial(display.advance, "validation")
+        return await validate(broker, scenario, incumbent, wall=wall, progress=progress)
 
-    test = run_cancellably(work)
+    test = run_more(session, scenario, arguments.quiet, work)
     if test is None:
         raise InputError("no pair of runs finished within the time limit", "Raise --wall.")
     if arguments.json:

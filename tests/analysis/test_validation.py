@@ -70,6 +70,7 @@ def test_timeouts_are_penalised_and_counted():
     test, _ = validated(lambda at: 99.0 if at < 2 else 1.0, lambda _: 1.0)
     assert (test.default_timeouts, test.incumbent_timeouts) == (2, 0)
     assert test.default_cost == pytest.approx((2 * 100 + 18) / 20)
+    assert "counting penalties" in validated(lambda _: 99.0, lambda _: 1.0)[0].verdict
 
 
 def test_many_seeds_do_not_turn_a_few_instances_into_evidence():

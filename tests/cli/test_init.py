@@ -37,7 +37,7 @@ def formulas(cli):
 
 def test_the_starter_tunes_as_it_stands_and_is_never_overwritten(cli):
     assert cli("init").status == 0
-    test = json.loads(cli("run", "scenario.toml", "--runs", 30, "--json").out)["test"]
+    test = json.loads(cli("run", "scenario.toml", "--runs", 40, "--workers", 1, "--json").out)["test"]
     assert test["incumbent_cost"] < test["default_cost"]
     Path("scenario.toml").write_text("mine")
     assert cli("init").status == cli("init", "--", "true").status == 2

@@ -108,7 +108,7 @@ def _changes(session: StoredSession) -> Html:
     note = f"{len(rows)} of {count(len(session.scenario.space.parameters), 'parameter')}."
     if important := overview.important(result):
         shares = ", ".join(f"{name} ({share:.0%})" for name, share in important)
-        note += f" To the search's model, these seemed to matter most: {shares}."
+        note += f" To the search's model, these mattered most, changed or not: {shares}."
     # A long list goes into two columns, which a narrow screen stacks again.
     half = (len(rows) + 1) // 2
     halves = [rows[:half], rows[half:]] if len(rows) > 6 else [rows]
