@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection, Iterator
+from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.scenario.keys import Places
@@ -24,6 +25,7 @@ _ONLY_FOR = {
     "cost_pattern": ("command",),
 }
 _TIMED = ("runtime", "wallclock", "score", "speedup")
+_CHECKED_FILES = 10_000
 
 
 def check_target_keys(keys: Collection[str], places: Places) -> list[str]:
@@ -171,3 +173,25 @@ def _doubts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "target.command", "{instance} is left out of the call, since there are no [instances]"
     if named and not used & {"instance", "specifics"}:
         yield "target.command", "it has no {instance}, so the target never learns which instance to solve"
+    for key, instances in (("train", scenario.train), ("test", scenario.test)):
+        if named and instances and (doubt := _doubt_files(instances, target.directory, key)):
+            yield f"instances.{key}{'_file' * bool(instances.source)}", doubt
+
+
+def _doubt_files(instances: InstanceSet, directory: Path, key: str) -> str:
+    """Names may be labels, so a missing file is no error. The first few stand for a large set."""
+    names = [instance.name for instance in instances.instances[:_CHECKED_FILES]]
+    missing = [name for name in names if not os.path.exists(os.path.join(directory, name))]
+    if missing and len(missing) < len(names):
+        return f"{shown(missing[0], 300)} is not a file in {directory}, although other instances are"
+    if len(names) == 1 and not missing and _lists_files(directory / names[0], directory):
+        return f"{names[0]} is taken as one instance; if it is a list of instances, write {key}_file"
+    return ""
+
+
+def _lists_files(path: Path, directory: Path) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with path.open(errors="replace", encoding="utf-8-sig") as file:
+        first = file.readline(1000).strip()
+    return any(os.path.isfile(os.path.join(folder, first)) for folder in (directory, path.parent))

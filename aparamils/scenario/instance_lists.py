@@ -16,6 +16,7 @@ _SEED = re.compile(r"[+-]?[0-9]{1,19}")
 _CELL = re.compile(r'"((?:[^"]|"")*+)"\s*[,;]?\s*|([^\s",;]+)[,;](?=")|([^\s"]\S*)\s*')
 _QUOTED_CELL = re.compile(r'(?:^|^[+-]?[0-9]+[\s,;]+|^\S+\s+)"')
 _COMMENT = re.compile(r"\s#")
+_MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~]')
 _MOST_BLANKS = 20
 
 
@@ -38,6 +39,8 @@ def read_instance_list(
     text = read_text(path)
     if text.count("\n") >= MAX_INSTANCES:
         check_count(len(re.findall(r"(?m)^[ \t]*[^\s#]", text)), str(path))
+    if not seeded and not _MORE_THAN_NAMES.search(text):
+        return InstanceSet(tuple(map(Instance, dict.fromkeys(text.split()))), source=absolute(path))
     splitter = _Splitter([directory or Path(), path.parent], path)
     lines = list(numbered_lines(text))
     if seeded is None:
@@ -132,6 +135,6 @@ class _Splitter:
                 words.update(
                     name.split(" ")[0] for name in os.listdir(os.path.join(base, folder)) if " " in name
                 )
-            except OSError:
+            except (OSError, UnicodeError):
                 continue
         return words

@@ -57,7 +57,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 def missing_remedy(path: Path) -> str:
     try:
         meant = nearest(path.name, os.listdir(path.parent))
-    except OSError:
+    except (OSError, UnicodeError):
         meant = None
     return f"Did you mean {shown(str(path.parent / meant), 300)}?" if meant else "Check the path."
 

@@ -125,8 +125,11 @@ def cutoff(given: object) -> float:
 def split(given: object) -> list[str]:
     """Words as a shell would split them."""
     line = text(given).replace("\\\n", "")
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.whitespace += "\u00a0"  # as in a command copied from a web page
     try:
-        return shlex.split(line)
+        return list(lexer)
     except ValueError as error:
         raise InputError(
             f"cannot split {shown(line)} into words: {str(error).lower()}",

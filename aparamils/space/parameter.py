@@ -109,6 +109,12 @@ class Choice:
         return found
 
     @cached_property
+    def numbers(self) -> dict[Value, float]:
+        """The values as numbers. In a mixed domain such as {auto, 1, 2}, the words are NaN."""
+        numbers = {value: value if isinstance(value, bool) else as_number(value) for value in self.values}
+        return {value: math.nan if number is None else number for value, number in numbers.items()}
+
+    @cached_property
     def _by_spelling(self) -> dict[str, Value]:
         return {spell(value): value for value in self.values}
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value, spell
-from aparamils.space.parameter import Choice, Parameter, as_number
+from aparamils.space.parameter import Choice, Parameter
 
 Compute = Callable[[Sequence[Any]], Any]
 
@@ -131,10 +131,9 @@ def any_of(terms: Sequence[Term]) -> Term:
 
 
 def numeric(term: Term) -> Compute:
-    """A term as a number. In a mixed domain such as {auto, 1, 2}, the words are NaN."""
     if not isinstance(term.parameter, Choice):
         return term.compute
-    numbers = _numbers(term.parameter)
+    numbers = term.parameter.numbers
     if all(map(math.isnan, numbers.values())):
         raise InputError(
             f"{term.parameter.name} is used as a number, but its values are words",
@@ -144,12 +143,7 @@ def numeric(term: Term) -> Compute:
 
 
 def has_words(parameter: Parameter | None) -> bool:
-    return isinstance(parameter, Choice) and any(map(math.isnan, _numbers(parameter).values()))
-
-
-def _numbers(choice: Choice) -> dict[Value, float]:
-    numbers = {value: value if isinstance(value, bool) else as_number(value) for value in choice.values}
-    return {value: math.nan if number is None else number for value, number in numbers.items()}
+    return isinstance(parameter, Choice) and any(map(math.isnan, parameter.numbers.values()))
 
 
 def _positions(terms: Iterable[Term]) -> frozenset[int]:

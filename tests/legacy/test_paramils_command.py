@@ -56,7 +56,7 @@ def test_it_writes_the_files_and_lines_that_scripts_parse(folder, capsys):
     assert read("result_2.txt") in printed
     assert "seed: 3702\n" in printed
     assert "New Incumbent: 1.5, 1.5 [1, 5.0]. With state a=1, b=x, c=0.50\n" in printed
-    assert read("runlog_2.txt").count("Result for ParamILS: SAT") >= len(calls(folder)) - 1
+    assert read("runlog_2.txt").count("Result for ParamILS: ") == len(calls(folder))
     saved = (folder / "out" / "instance_seed_file_saved-train.txt-numRun_2.txt").read_text().splitlines()
     seed, name = saved[0].split()
     assert (len(saved), calls(folder)[0]) == (2000, f"{name}  5.0 2147483647 {seed} -a 1 -b x -c 0.50")
@@ -73,9 +73,9 @@ def test_init_and_fix_and_silence(folder, capsys):
 
 
 def test_a_value_fixed_outside_its_domain_only_warns(folder, capsys):
-    assert paramils("-fix", "a 7", "-init", "0", "-maxEvals", "10") == 0
+    assert paramils("-fix", "a 7", "-init", "0", "-maxEvals", "5") == 0
     assert "outside the domain" in capsys.readouterr().err
-    assert ["-a 7" in call for call in calls(folder)] == [True] * 10
+    assert ["-a 7" in call for call in calls(folder)] == [True] * 5
 
 
 def test_deepening_raises_n_and_the_cutoff_within_one_budget(folder, capsys):

@@ -52,6 +52,14 @@ def test_files_are_named_as_the_target_sees_them(folder):
     )
 
 
+def test_a_missing_file_and_a_list_taken_for_an_instance_get_a_warning(folder):
+    (folder / "list").write_text("work/e\n")
+    missing, listed = build(folder, {"train": ["work/e", "work/f"], "test": "list"}).warnings
+    assert missing.startswith("instances.train: 'work/f' is not a file")
+    assert listed.endswith("write test_file")
+    assert build(folder, {"train": ["label", "other"], "test": "work/e"}).warnings == ()
+
+
 def test_a_tilde_is_the_home_folder(folder, monkeypatch):
     monkeypatch.setenv("HOME", str(folder))
     (folder / "list").write_text("~/my set/a b.cnf\n")

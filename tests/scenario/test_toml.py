@@ -87,6 +87,7 @@ def test_encodings_read_alike(path, encoding):
         ("\n", " \t\n\n"),
         ("\n", " # it's True\n"),
         (" = ", "\t=\u00a0"),
+        (" {params} ", "\u00a0{params}\u00a0"),
         ("[target]", "[Target]"),
         ("cutoff", "CutOff"),
         ("values", "VALUES"),
