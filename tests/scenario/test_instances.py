@@ -8,7 +8,7 @@ from aparamils.scenario.instances import read_instance_list
 
 def build(folder, instances, **target):
     return build_scenario(
-        target={"command": "solver {params} {instance}", **target},
+        target={"command": "solver {params} {instance}", "cutoff": 1, **target},
         parameters={"x": {"values": [0, 1], "default": 0}},
         instances=instances,
         directory=folder,
