@@ -115,9 +115,7 @@ async def complete(scenario: Scenario, key: results.Key, arguments: argparse.Nam
         results.append(
             path, results.Outcome(*each, protocol, *costs, test.outcome, runs, cpu, dict(found.active))
         )
-        say(
-            f"{key.scenario}, {each.tuner}, seed {key.seed}: {costs[0]:.3g} s ({runs} runs, {cpu:.0f} CPU s)"
-        )
+        say(f"{key.scenario}, {each.tuner}, seed {key.seed}: {costs[0]:.3g} s ({runs} runs, {cpu:.0f} CPU s)")
 
 
 def load(name: str, validation_runs: int) -> Scenario:

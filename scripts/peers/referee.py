@@ -31,7 +31,7 @@ from .problem import decode
 
 _MOST_START_UP = 120
 _LEAST_CAPTIME = 0.001
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"], "1")
 
 
 class Referee:

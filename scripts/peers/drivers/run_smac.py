@@ -1,6 +1,7 @@
 """SMAC3's AlgorithmConfigurationFacade, with instances and adaptive capping.
 
-Ask and tell keep the workers busy, which spares SMAC the start-up of Dask.
+Ask and tell keep the workers busy, which spares SMAC the start-up of Dask. SMAC suggests the instances' indices
+as features, but averaging its forest over them takes seconds for each fit, so it gets no features.
 """
 
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
@@ -47,14 +48,17 @@ def facade():
         configuration_space(),
         deterministic=PROBLEM["deterministic"],
         instances=instances,
-        instance_features={name: [int(name)] for name in instances},  # its advice where there are none
         adaptive_capping=True,
         adaptive_capping_slackfactor=SLACK,
         runtime_cutoff=PROBLEM["cutoff"],
         n_trials=10**6,
         seed=PROBLEM["seed"],
     )
-    return AlgorithmConfigurationFacade(scenario, None, overwrite=True, logging_level=False)
+    # It works out a captime for each run that the incumbent might ever get, which is slow at the usual 2,000.
+    intensifier = AlgorithmConfigurationFacade.get_intensifier(scenario, max_config_calls=len(instances))
+    return AlgorithmConfigurationFacade(
+        scenario, None, intensifier=intensifier, overwrite=True, logging_level=False
+    )
 
 
 def captime(smac, trial):
