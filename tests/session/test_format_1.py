@@ -1,0 +1,49 @@
+"""A session as the first release wrote it. Never write the fixture again: migrate it, as users' folders are."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from toy_solver import Toy
+
+from aparamils.cli.main import main
+from aparamils.session import durable_cache
+from aparamils.session.stored import read_session
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1", tmp_path / "moved")
+    monkeypatch.setattr(durable_cache, "cpu_model", lambda: "the fixture's CPU")
+    return Toy(tmp_path / "moved")
+
+
+def test_it_opens_whole(stored):
+    result = read_session(stored.out).result
+    assert (result.incumbent, result.stop_reason) == ({"a": 1, "b": 3}, "runs")
+    assert len(result.runs) == result.counts.executed == 40
+    assert result.counts.crashes == sum(run["status"] == "crash" for run in result.runs) > 0
+    assert result.failures.examples[0].exit_status == "3"
+    assert result.trajectory[0].configuration == {"a": 0, "b": 0}
+    assert (result.validation.default_cost, result.validation.incumbent_cost) == (54.5, 15.5)
+
+
+def test_it_resumes_and_repeats_no_run(stored):
+    before = read_session(stored.out).result
+    assert stored.tune(runs=40, validate=True).validation == before.validation
+    assert stored.calls() == []
+    after = stored.tune(runs=55)
+    assert (after.runs[:40], after.trajectory[: len(before.trajectory)]) == (before.runs, before.trajectory)
+    assert len({(run["configuration_id"], run["instance"], run["seed"]) for run in after.runs}) == 55
+    assert len(stored.calls()) == 15
+    assert not (stored.out / "earlier").exists()
+
+
+def test_its_cache_serves_a_new_search(stored, tmp_path):
+    result = stored.tune(runs=1, out=tmp_path / "new", cache=stored.out / "cache.sqlite")
+    assert (result.counts.cached, len(stored.calls())) == (40, 1)
+
+
+@pytest.mark.parametrize("command", ["validate", "ablate", "report", "export"])
+def test_the_commands_work_on_it(stored, command):
+    assert main([command, str(stored.out)]) == 0
