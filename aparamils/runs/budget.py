@@ -69,6 +69,11 @@ class Ledger:
         shares = [spent / limit if limit else 1.0 for _, spent, limit in self._limits()]
         return min(1.0, max(shares, default=0.0))
 
+    @property
+    def expected_runs(self) -> float:
+        """How many runs the whole budget will buy at the pace so far."""
+        return self.executed / done if (done := self.done) and self.executed else math.inf
+
     def charge_run(self, cpu: float) -> None:
         self.executed += 1
         self.cpu += max(cpu, self.budget.min_charge)

@@ -123,7 +123,7 @@ class Evaluator:
         return score
 
     async def measure(self, configuration: Configuration, n: int, bound: Score | None, chain: int) -> Score:
-        """Like `objective`, but the incumbent plays no part: it is not extended, replaced or used as a bound."""
+        """Like `objective`, but the incumbent is not extended, replaced or used as a bound."""
         return await self._evaluate(Batch(configuration, n, self._own_allowance(n, bound)), chain)
 
     async def challenge(self, configuration: Configuration, n: int, chain: int) -> None:

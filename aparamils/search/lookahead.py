@@ -74,7 +74,7 @@ class Lookahead:
             yield from self._walk(configuration, n, _always(allowance), chain, n if is_certain else depth)
 
     def _duel(self, challenger: Configuration, rival: Configuration, chain: int) -> Iterator[Job]:
-        """Only as far as a bound is known: a run without one could keep a chain waiting for a whole cutoff."""
+        """Only as far as a bound is known: a run without one could hold a chain up for a whole cutoff."""
         evaluator = self._evaluator
         pace = evaluator.history(rival).sums
         known = len(pace) - 1

@@ -41,8 +41,8 @@ def find_suspect(space: Space, outcomes: Sequence[tuple[Mapping[str, Value], int
     ):
         return None
     return (
-        f"{best.condition} seems to cause the crashes: {best.crashing} of {best.total} configurations with it "
-        f"crashed, and {crashing - best.crashing} of {everyone - best.total} without it"
+        f"{best.condition} seems to cause the crashes: {best.crashing} of {best.total} configurations "
+        f"with it crashed, and {crashing - best.crashing} of {everyone - best.total} without it"
     )
 
 

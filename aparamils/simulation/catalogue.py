@@ -7,7 +7,7 @@ from aparamils.simulation.synthetic import Terrain
 _SPEAR = Terrain(parameters=26, conditional=9, instances=1000, start_seconds=0.1, noise=0.5)
 
 PAPER = {
-    # Each has the size of the paper's space, its cutoff, and roughly the cost of its default.
+    # Each has the size of the paper's space, its cutoff, and roughly its default's cost and headroom.
     "spear-swgcp": replace(_SPEAR, seed=2, effect=0.25, interaction=0.05, hardness=1.3, default_seconds=1.2),
     "saps-qcp": Terrain(
         seed=3,
@@ -22,7 +22,9 @@ PAPER = {
         default_seconds=1.0,
         start_seconds=0.05,
     ),
-    "spear-qcp": replace(_SPEAR, seed=4, effect=0.6, good_default=0.2, interaction=0.05, hardness=1.7, default_seconds=0.25),
+    "spear-qcp": replace(
+        _SPEAR, seed=7, effect=0.6, good_default=0.2, interaction=0.05, hardness=1.7, default_seconds=0.25
+    ),
     "cplex-regions100": Terrain(
         seed=5,
         parameters=63,

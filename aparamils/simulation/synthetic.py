@@ -103,10 +103,10 @@ class SyntheticLandscape:
             for rank, parameter in enumerate(parameters)
         ]
         influential = parameters[: 2 * terrain.decisive + 2]
-        self._interactions = [
-            (*map(respond, rng.sample(influential, 2)), terrain.interaction * rng.choice([-1, 1]))
-            for _ in range(terrain.interactions)
-        ]
+        self._interactions: list[tuple[_Response, _Response, float]] = []
+        for _ in range(terrain.interactions):
+            first, second = map(respond, rng.sample(influential, 2))
+            self._interactions.append((first, second, terrain.interaction * rng.choice([-1, 1])))
         self._traits = [respond(parameter) for parameter in rng.sample(influential, 2)]
         self._volatile = respond(rng.choice(influential))
         choices = [p for p in reversed(parameters) if not isinstance(p, Range)][: terrain.crashing]

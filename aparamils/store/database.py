@@ -104,7 +104,7 @@ class Database:
         version = self._value("PRAGMA user_version")
         if isinstance(version, int) and version > expected:
             raise self._error(
-                f"this {name} has format {version}, from a newer release; this release reads format {expected}",
+                f"this {name} has format {version}, from a newer release; this one reads format {expected}",
                 "It was left as it is. Upgrade aparamils, or choose another place with --out or --cache.",
             )
         if self._value("PRAGMA application_id") != self._format.application_id or version != expected:

@@ -24,8 +24,14 @@ def figure_3(sessions: Sessions, plots: Path) -> str:
         for label, plan in plans.items():
             outcomes = sessions(plan)
             shown = [time for time in times if time <= plan.cpu]
-            axes.loglog(shown, [median(outcome.at(time) for outcome in outcomes) for time in shown], label=label)
-            costs = (median(o.train for o in outcomes), median(o.test for o in outcomes), max(o.test for o in outcomes))
+            axes.loglog(
+                shown, [median(outcome.at(time) for outcome in outcomes) for time in shown], label=label
+            )
+            costs = (
+                median(o.train for o in outcomes),
+                median(o.test for o in outcomes),
+                max(o.test for o in outcomes),
+            )
             rows.append([name, label, plan.cpu / 3600, *costs])
         axes.set(title=name, xlabel="CPU seconds", ylabel="median test PAR10 (s)")
     axes.legend()
@@ -47,7 +53,10 @@ def workers(sessions: Sessions, plots: Path) -> str:
     axes = figure.subplots()
     for strategy, cpu in _SCALING.items():
         budgets = {width: cpu * (2 if width < 16 else 4) for width in _WORKERS}
-        runs = {w: sessions(Plan("few decisive", strategy, cpu=budget, workers=w)) for w, budget in budgets.items()}
+        runs = {
+            w: sessions(Plan("few decisive", strategy, cpu=budget, workers=w))
+            for w, budget in budgets.items()
+        }
         goal = math.exp(fmean(math.log(outcome.at(cpu)) for outcome in runs[1]))
         times = [time_to_reach(outcomes, goal * (1 + 1e-9)) for outcomes in runs.values()]
         speed_ups = [times[0] / time or math.nan for time in times]

@@ -28,11 +28,21 @@ def against_focused(sessions: Sessions) -> str:
     for name in [*SHORT, "saps-swgcp"]:
         plans = [Plan(name, strategy, cpu=_MINUTE, workers=2) for strategy in ("guided", "focused")]
         guided, focused = map(sessions, plans)
-        long_guided, long_focused = (sessions(p._replace(cpu=_MINUTE * _LONG), _LONG_REPETITIONS) for p in plans)
+        long_guided, long_focused = (
+            sessions(p._replace(cpu=_MINUTE * _LONG), _LONG_REPETITIONS) for p in plans
+        )
         multiples.append(median(map(_multiple_to_match, guided, long_focused)))
         worst = max(outcome.test / outcome.default for outcome in guided)
         p = p_value([outcome.test for outcome in guided], [outcome.test for outcome in focused])
-        rows.append([name, _ratios(guided, focused), p, _ratios(long_guided, long_focused), multiples[-1], worst])
+        rows.append(
+            [name, _ratios(guided, focused), p, _ratios(long_guided, long_focused), multiples[-1], worst]
+        )
     rows.append(["geometric mean", "", "", "", geometric_mean(multiples), ""])
-    header = ["Cost ratio, 1 min", "p", "Cost ratio, 100 min", "Budget multiple to match", "Worst over default"]
+    header = [
+        "Cost ratio, 1 min",
+        "p",
+        "Cost ratio, 100 min",
+        "Budget multiple to match",
+        "Worst over default",
+    ]
     return table("Guided against FocusedILS", ["Landscape", *header], rows)

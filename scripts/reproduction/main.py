@@ -12,7 +12,19 @@ from aparamils.targets.cores import usable_cores
 from . import figures, guided, paper, real
 from .sessions import Sessions
 
-SECTIONS = ("table3", "table4", "table5", "table6", "figure3", "table7", "table8", "self", "workers", "guided", "real")
+SECTIONS = (
+    "table3",
+    "table4",
+    "table5",
+    "table6",
+    "figure3",
+    "table7",
+    "table8",
+    "self",
+    "workers",
+    "guided",
+    "real",
+)
 
 
 def parse() -> argparse.Namespace:

@@ -9,10 +9,28 @@ SCENARIOS = ("saps-swgcp", "spear-swgcp", "saps-qcp", "spear-qcp", "cplex-region
 SPEED_UPS = dict(zip(SCENARIOS, (78, 1.5, 3.0, 2.2, 5.0), strict=True))
 """The default against the FocusedILS run that was best on training."""
 
-_TABLE_3 = ("20.41, 0.32, 0.32", "9.74, 8.05, 8.3", "12.97, 4.86, 4.70", "2.65, 1.39, 1.29", "1.61, 0.5, 0.35")
-_TABLE_4 = ("0.46, 0.38, 0.94", "7.02, 6.78, 0.18", "3.96, 3.19, 1e-5", "0.58, 0.36, 0.007", "1.45, 0.72, 1e-5")
+_TABLE_3 = (
+    "20.41, 0.32, 0.32",
+    "9.74, 8.05, 8.3",
+    "12.97, 4.86, 4.70",
+    "2.65, 1.39, 1.29",
+    "1.61, 0.5, 0.35",
+)
+_TABLE_4 = (
+    "0.46, 0.38, 0.94",
+    "7.02, 6.78, 0.18",
+    "3.96, 3.19, 1e-5",
+    "0.58, 0.36, 0.007",
+    "1.45, 0.72, 1e-5",
+)
 _TABLE_5 = ("0.5, 0.38, 1e-3", "no difference", "3.60, 3.19, 4e-4", "0.4, 0.36, 0.008", "no difference")
-_TABLE_6 = ("0.59, 0.32, 1e-4", "8.13, 8.40, (0.21)", "4.87, 4.69, 0.04", "1.32, 1.35, (0.66)", "0.72, 0.33, 1e-5")
+_TABLE_6 = (
+    "0.59, 0.32, 1e-4",
+    "8.13, 8.40, (0.21)",
+    "4.87, 4.69, 0.04",
+    "1.32, 1.35, (0.66)",
+    "0.72, 0.33, 1e-5",
+)
 _TABLE_7 = (
     "0.38, 0.24, 6e-5; 3, 12",
     "6.78, 6.65, 0.01; 1, 1",
@@ -22,7 +40,13 @@ _TABLE_7 = (
 )
 _TABLE_8 = {
     "iterations": ("121, 166, 244", "37, 43, 47", "142, 143, 156", "153, 165, 213", "36, 40, 54"),
-    "incumbent_runs": ("993, 1258, 1818", "503, 476, 642", "1575, 1701, 1732", "836, 1130, 1215", "761, 795, 866"),
+    "incumbent_runs": (
+        "993, 1258, 1818",
+        "503, 476, 642",
+        "1575, 1701, 1732",
+        "836, 1130, 1215",
+        "761, 795, 866",
+    ),
 }
 
 
@@ -36,9 +60,24 @@ def table_3(sessions: Sessions) -> str:
         basic, focused = (sessions(Plan(name, strategy)) for strategy in ("basic", "focused"))
         default, tests = focused[0].default, column(focused, "test")
         best = min(focused, key=lambda outcome: outcome.train).test
-        costs = (default, spread(column(basic, "test")), spread(tests), theirs, p_value(tests, [default] * len(tests)))
+        costs = (
+            default,
+            spread(column(basic, "test")),
+            spread(tests),
+            theirs,
+            p_value(tests, [default] * len(tests)),
+        )
         rows.append([name, *costs, best, default / best, SPEED_UPS[name]])
-    header = ["Default", "BasicILS", "FocusedILS", "Paper", "p, against default", "Best on training", "Speed-up", "Paper"]
+    header = [
+        "Default",
+        "BasicILS",
+        "FocusedILS",
+        "Paper",
+        "p, against default",
+        "Best on training",
+        "Speed-up",
+        "Paper",
+    ]
     return table("Table 3: test cost, and the protocol of independent runs", ["Landscape", *header], rows)
 
 
@@ -70,7 +109,15 @@ def table_7(sessions: Sessions) -> str:
         iterations = ", ".join(f"{fmean(column(outcomes, 'iterations')):.1f}" for outcomes in kinds)
         costs = (spread(none), spread(preserving), p_value(preserving, none), spread(aggressive))
         rows.append([name, *costs, iterations, theirs])
-    header = ["Landscape", "none", "preserving", "p", "aggressive", "Finished iterations", "Paper (none, preserving)"]
+    header = [
+        "Landscape",
+        "none",
+        "preserving",
+        "p",
+        "aggressive",
+        "Finished iterations",
+        "Paper (none, preserving)",
+    ]
     return table("Table 7: BasicILS's training cost by capping", header, rows)
 
 

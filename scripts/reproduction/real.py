@@ -37,10 +37,29 @@ def table_3(memory: Path, minutes: float) -> str:
             names.remove(name)
             continue
         test = result.validation
-        known.setdefault(name, {})[str(seed)] = [result.train_cost, test.default_cost, test.incumbent_cost, test.outcome, test.p_value]
+        known.setdefault(name, {})[str(seed)] = [
+            result.train_cost,
+            test.default_cost,
+            test.incumbent_cost,
+            test.outcome,
+            test.p_value,
+        ]
         memory.write_text(json.dumps(known))
-    rows = [[name, *_summary(list(known[name].values())), SPEED_UPS[theirs]] for theirs, name in _STAND_INS.items() if name in known]
-    header = ["Scenario", "Default", "Tuned", "Speed-ups", "Significant", "Largest p", "Best on training", "Paper"]
+    rows = [
+        [name, *_summary(list(known[name].values())), SPEED_UPS[theirs]]
+        for theirs, name in _STAND_INS.items()
+        if name in known
+    ]
+    header = [
+        "Scenario",
+        "Default",
+        "Tuned",
+        "Speed-ups",
+        "Significant",
+        "Largest p",
+        "Best on training",
+        "Paper",
+    ]
     return table("Table 3 on real solvers, one minute each", header, rows)
 
 
@@ -59,7 +78,11 @@ def self_tuning(sessions: Sessions, folder: Path) -> str:
     rows = []
     for name in SCENARIOS:
         plan = Plan(name, "focused", cpu=3600)
-        before, after = (column(sessions(each), "test") for each in (plan, plan._replace(tuned=tuple(found.items()))))
+        before, after = (
+            column(sessions(each), "test") for each in (plan, plan._replace(tuned=tuple(found.items())))
+        )
         rows.append([name, spread(before), spread(after), p_value(after, before)])
-    title = "Section 8.4: self-tuning found " + ", ".join(f"{name} = {value}" for name, value in found.items())
+    title = "Section 8.4: self-tuning found " + ", ".join(
+        f"{name} = {value}" for name, value in found.items()
+    )
     return table(title, ["Landscape", "Usual settings", "Tuned settings", "p"], rows)

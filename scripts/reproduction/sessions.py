@@ -58,7 +58,9 @@ def landscape(name: str, seed: int):
 
 def hold(plan: Plan, seed: int) -> Outcome:
     world = landscape(plan.landscape, seed if plan.landscape in SHORT else 0)
-    settings = SearchSettings(plan.strategy, plan.capping, plan.n, workers=plan.workers, seed=seed, **dict(plan.tuned))
+    settings = SearchSettings(
+        plan.strategy, plan.capping, plan.n, workers=plan.workers, seed=seed, **dict(plan.tuned)
+    )
     scenario = replace(world.scenario, budget=Budget(cpu=plan.cpu), search=settings)
     found = simulate(world, scenario, overhead=_OVERHEAD)
     curve = [(step.wall, world.true_cost(step.configuration.active)) for step in found.trajectory]
@@ -75,7 +77,10 @@ class Sessions:
 
     def __call__(self, plan: Plan, repetitions: int | None = None) -> list[Outcome]:
         """The k-th session of every plan has the same list of pairs, so they can be tested in pairs."""
-        keys = {seed: json.dumps([plan, seed]) for seed in range(min(repetitions or self.repetitions, self.repetitions))}
+        keys = {
+            seed: json.dumps([plan, seed])
+            for seed in range(min(repetitions or self.repetitions, self.repetitions))
+        }
         missing = [seed for seed, key in keys.items() if key not in self._known]
         for seed, outcome in zip(missing, self._pool.map(hold, [plan] * len(missing), missing), strict=True):
             self._known[keys[seed]] = outcome

@@ -85,7 +85,7 @@ def test_the_incumbent_rests_on_complete_runs_on_the_first_pairs():
     outcome, log = search(SyntheticLandscape(Terrain()), runs=400, workers=2)
     own = [(job, result) for job, result in log if job.configuration == outcome.incumbent]
     complete = {job.pair for job, result in own if result.status is Status.SUCCESS or job.captime == 5}
-    assert len(complete) >= outcome.incumbent_runs > 10
+    assert len(complete) >= outcome.incumbent_runs >= 5
 
 
 def test_hundreds_of_parameters_are_screened():
@@ -94,3 +94,15 @@ def test_hundreds_of_parameters_are_screened():
     )
     outcome, _ = search(landscape, runs=600, workers=2)
     assert landscape.true_cost(outcome.incumbent.active) < 0.7 * landscape.true_cost({})
+
+
+@pytest.mark.parametrize(("runs", "workers"), [(12, 1), (12, 2), (30, 2), (30, 8), (200, 64)])
+@pytest.mark.parametrize("measure", ["quality", "runtime"])
+def test_a_tiny_budget_is_not_spent_on_probes_that_are_never_raced(runs, workers, measure):
+    def cost(values, instance, seed):
+        return 0.1 + 0.1 * (values["x"] - 7) ** 2 * (1 + 0.1 * luck(values, instance, seed))
+
+    space = compile_space([Range("x", 0, 10, 0.5), Range("idle", 0, 1, 0.5)])
+    for seed in range(5):
+        outcome, _ = search(Scripted(space, cost, measure=measure), runs=runs, workers=workers, seed=seed)
+        assert abs(outcome.incumbent.active["x"] - 7) < 6

@@ -1,4 +1,4 @@
-"""A session as the first release wrote it. Never write the fixture again: migrate it, as users' folders are."""
+"""A session as the first release wrote it. Never rewrite the fixture: users' folders stay as they are."""
 
 import shutil
 from pathlib import Path

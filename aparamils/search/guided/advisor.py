@@ -13,14 +13,16 @@ from aparamils.runs.records import Instance
 from aparamils.runs.tasks import Offload
 from aparamils.search.guided.axes import Axes, Floats, Ints
 from aparamils.search.guided.evidence import Evidence, Run
-from aparamils.search.guided.model import K, Model, Posterior
+from aparamils.search.guided.model import Model, Posterior
 from aparamils.search.guided.surface import Surfaces
 from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.space import Space
 
-K.update(temp=0.7, free=25, refit=0.04)
-
+_TEMPERATURE = 0.65
+"""A session is too short to repay all the exploring that true Thompson draws, at 1, would do."""
+_FREE_PARAMETERS = 25
+_REFIT_SHARE = 0.04
 _DRAWS = 12
 _FIRST_FIT = 4
 
@@ -50,13 +52,13 @@ class Advisor:
         self.evidence = Evidence(self._axes, scorer)
         self.posterior: Posterior | None = None
         self.fits = 0
-        self.reach = min(1.0, K["free"] / len(space.parameters))
+        self.reach = min(1.0, _FREE_PARAMETERS / len(space.parameters))
         """The share of parameters that one draw may change."""
 
     async def refresh(self, *, force: bool = False) -> None:
         """Fit again when enough is new. The rule counts runs, not seconds, so that a search repeats."""
         count = self.evidence.count
-        wait = max(_FIRST_FIT, len(self._axes.all) / 20, min(K["refit"] * count, 1000))
+        wait = max(_FIRST_FIT, len(self._axes.all) / 20, min(_REFIT_SHARE * count, 1000))
         if self._fitting or count - self._fitted_at < (1 if force else wait):
             return
         self._fitting, self._fitted_at = True, count
@@ -79,11 +81,8 @@ class Advisor:
         if temperature is not None:
             return self._realise(centre, self._minimise(centre, np.array([temperature]))[:, 0])
         if not self._draws:
-            self._draws = list(
-                self._minimise(
-                    centre, K["temp"] * np.linspace(0.6, 1.4, _DRAWS)[self._generator.permutation(_DRAWS)]
-                ).T
-            )
+            temperatures = self._generator.permutation(_TEMPERATURE * np.linspace(0.6, 1.4, _DRAWS))
+            self._draws = list(self._minimise(centre, temperatures).T)
         return self._realise(centre, self._draws.pop())
 
     def favourite(self, centre: Configuration, caution: float) -> Configuration:
@@ -116,10 +115,10 @@ class Advisor:
             return abs(cost)
         return self.posterior.noise * (abs(cost) if self.evidence.logarithmic else self.posterior.unit)
 
-    def moves(self, current: Configuration) -> Iterator[tuple[float, Configuration]]:
-        """The one-exchange neighbours with their predicted change, best first on one posterior draw."""
+    def moves(self, current: Configuration) -> Iterator[Configuration]:
+        """The one-exchange neighbours, best first on one posterior draw."""
         if self.posterior is None:
-            yield from ((0.0, neighbour) for neighbour in self._space.neighbours(current, self._random))
+            yield from self._space.neighbours(current, self._random)
             return
         with _one_thread():
             surfaces = Surfaces(self._axes, self.posterior, np.ones(1), self._generator)
@@ -129,7 +128,7 @@ class Advisor:
             effects[offsets[axis] : offsets[axis + 1]] = surfaces.exchange_effects(levels, axis, 0)
         effects[offsets[:-1] + levels] = np.inf
         order = np.argsort(effects, kind="stable")[: np.isfinite(effects).sum()]
-        # Adjacent levels of a range are nearly the same move, so each parameter has its turn before any second.
+        # Adjacent levels of a range are nearly the same move, so the parameters take turns.
         turns: dict[int, int] = {}
         ranked = []
         for position, axis in zip(
@@ -143,7 +142,7 @@ class Advisor:
                 current, {moved.parameter.name: moved.values[position - offsets[axis]]}
             )
             if neighbour is not None:
-                yield float(effects[position]), neighbour
+                yield neighbour
 
     def importance(self) -> dict[str, float]:
         if self.posterior is None or not (total := self.posterior.importance.sum()):

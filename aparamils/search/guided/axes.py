@@ -4,6 +4,7 @@ import random
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,7 @@ def _is_ordered(values: Sequence[Value], *, declared: bool) -> bool:
         numbers = [float(value) for value in values]
     except ValueError:
         return declared
-    is_code = all(abs(b - a) == 1 for a, b in zip(numbers, numbers[1:], strict=False))  # such as modes 0 to 4
+    is_code = all(abs(b - a) == 1 for a, b in pairwise(numbers))  # such as modes 0 to 4
     return declared or (len(values) > 3 and not is_code and sorted(numbers) in (numbers, numbers[::-1]))
 
 

@@ -36,7 +36,7 @@ class Sample:
 
     levels: Ints
     instance: Ints
-    repeats: Floats
+    repeats: Ints
     """How many runs of the sample share each run's configuration."""
     y: Floats
     censored: NDArray[np.bool_]

@@ -17,8 +17,17 @@ from aparamils.search.guided.regression import Fit, regress
 Term = tuple[int, ...]
 """One axis, or two."""
 
-K = dict(main=0.2, pair=0.08, nu=1.0, away=0.03, awaysd=0.03, pairs=8, far=0.3, rep=0.02, strong=6)
+# Priors are deviations of the response. They were chosen in the simulator.
+_MAIN_PRIOR = 0.25
+_PAIR_PRIOR = 0.08
+_AWAY_PRIOR = 0.03
+"""What leaving a default is expected to cost, and the deviation of that. Defaults are chosen with care."""
+_FAR_DISCOUNT = 0.3
+_REPEAT_DISCOUNT = 0.02
 
+_USUAL_PAIRS = 8
+_MOST_PAIRS = 20
+_SURPRISE_OF_A_PAIR = 6
 _MOST_MAIN_FEATURES = 320
 _PAIR_FEATURES = 3
 _SCREENED_AXES = 14
@@ -65,10 +74,10 @@ class Model:
         features = self._features(sample.levels, terms)
         columns = self._columns(terms)
         prior_mean = np.zeros(features.shape[1])
-        prior_mean[:2] = sample.y.mean(), K["away"] * min(1.0, 30 / len(self.axes.all))
+        prior_mean[:2] = sample.y.mean(), _AWAY_PRIOR * min(1.0, 30 / len(self.axes.all))
         for _ in range(1 if previous is not None else 4):
             prior_variance = np.empty(features.shape[1])
-            prior_variance[:2] = 9.0, K["awaysd"] ** 2
+            prior_variance[:2] = 9.0, _AWAY_PRIOR**2
             for term, span in columns.items():
                 prior_variance[span] = self.variances.get(term) or self._base_variance(term)
             # No model fits everywhere, and it is near the best configurations that this one must.
@@ -78,8 +87,8 @@ class Model:
                 sample,
                 prior_mean,
                 prior_variance,
-                deviations=np.sqrt(1 + K["far"] * np.minimum(excess, 3.0) ** 2),
-                relevance=1 / (1 + K["rep"] * (sample.repeats - 1)),
+                deviations=np.sqrt(1 + _FAR_DISCOUNT * np.minimum(excess, 3.0) ** 2),
+                relevance=1 / (1 + _REPEAT_DISCOUNT * (sample.repeats - 1)),
                 noise=self.noise,
                 hardness=self.hardness,
                 guess=guess,
@@ -90,7 +99,7 @@ class Model:
             columns,
             fit.mean,
             _square_root(fit.covariance),
-            K["main"] * 0.5,
+            _MAIN_PRIOR / 2,
             self.noise,
             sample.unit,
             fit.instance_effects,
@@ -102,7 +111,7 @@ class Model:
         return self.posterior
 
     def _base_variance(self, term: Term) -> float:
-        return (K["main"] if len(term) == 1 else K["pair"]) ** 2
+        return (_MAIN_PRIOR if len(term) == 1 else _PAIR_PRIOR) ** 2
 
     def _learn_variances(
         self, fit: Fit, columns: dict[Term, slice], prior_variance: Floats, sample: Sample
@@ -112,8 +121,8 @@ class Model:
         squares = np.cumsum(fit.mean**2)
         for term, span in columns.items():
             first, last = span.start - 1, span.stop - 1
-            evidence = squares[last] - squares[first] + K["nu"] * self._base_variance(term)
-            self.variances[term] = min(evidence / (determined[last] - determined[first] + K["nu"]), 9.0)
+            evidence = squares[last] - squares[first] + self._base_variance(term)
+            self.variances[term] = min(evidence / (determined[last] - determined[first] + 1), 9.0)
         seen = np.unique(sample.instance)
         spread = np.sum(fit.instance_effects[seen] ** 2 + fit.instance_variances[seen])
         self.hardness = math.sqrt((spread + 3 * 0.8**2) / (len(seen) + 3))
@@ -132,7 +141,7 @@ class Model:
         return [(axis,) for axis in varied] + self._choose_pairs(varied, sample, residuals)
 
     def _promise(self, axis: int, sample: Sample, residuals: Floats) -> float:
-        """How strongly the runs speak for an axis, per feature: by its term if it has one, else by residuals."""
+        """How strongly the runs speak for an axis, per feature: by its term, or else by residuals."""
         posterior, levels = self.posterior, sample.levels[:, axis]
         if posterior is not None and (span := posterior.terms.get((axis,))):
             return 1 + float(np.mean(posterior.mean[span] ** 2 / np.sum(posterior.root[span] ** 2, axis=1)))
@@ -161,13 +170,12 @@ class Model:
         for (i, a), (j, b) in combinations(enumerate(leaders), 2):
             learned = self.variances.get((a, b), 0.0) / self._base_variance((a, b))
             evident = max(
-                surprise[i, j] / (K["strong"] * math.sqrt(blocks[i].shape[1] * blocks[j].shape[1])),
+                surprise[i, j] / (_SURPRISE_OF_A_PAIR * math.sqrt(blocks[i].shape[1] * blocks[j].shape[1])),
                 learned / 2,
             )
             scores[a, b] = evident if evident > 1 else math.tanh(math.sqrt(importance[a] * importance[b]))
-        count = min(
-            len(sample.y) // _RUNS_PER_PAIR, int(K["pairs"]) + sum(score > 1 for score in scores.values()), 20
-        )
+        wanted = _USUAL_PAIRS + sum(score > 1 for score in scores.values())
+        count = min(len(sample.y) // _RUNS_PER_PAIR, wanted, _MOST_PAIRS)
         return sorted(sorted(scores, key=lambda pair: -scores[pair])[:count])
 
     def _importance(self, columns: dict[Term, slice], mean: Floats) -> Floats:
@@ -199,7 +207,7 @@ class Model:
 
 
 def effect_table(axes: Axes, term: Term, weights: Floats) -> Floats:
-    """A term's effect at every level, or pair of levels. The last dimension is that of the weights' columns."""
+    """A term's effect at every level, or pair of levels. The weights' columns come last."""
     bases = _bases(axes, term)
     if len(bases) == 1:
         return bases[0] @ weights

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import deque
 from collections.abc import Iterator
 
 from aparamils.runs.broker import Job
@@ -10,10 +11,15 @@ from aparamils.runs.records import RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
-from aparamils.search.guided.model import K
 from aparamils.space.configuration import Configuration
 
-K.update(share=0.9, late=0.4, pool=10, cap=0.45, n0=600, easy=1.0)
+_EARLY_SHARE = 0.9
+_LATE_SHARE = 0.4
+_ENOUGH_RUNS = 600
+_RUNS_PER_POOLED_PAIR = 10
+_CAP_ROOM = 0.35
+"""In log time, above the prediction. A slower run has already shown that its configuration is no gain."""
+_REMEMBERED = 40
 _TRIES = 3
 
 
@@ -23,10 +29,27 @@ class Prober:
         self._advisor = advisor
         self._random = random.Random(f"probes {seed}")
         self._caps = evaluator.scorer.timed and scenario.search.capping != "none"
-        self._enough = K["n0"] + 20 * len(scenario.space.parameters)
+        self._enough = _ENOUGH_RUNS + 20 * len(scenario.space.parameters)
         self._widest = advisor.reach
         self._pending: set[RunKey] = set()
         self._credit = 0.0
+        self._complete: list[Configuration] = []
+        self._solved: deque[Configuration] = deque(maxlen=_REMEMBERED)
+
+    @property
+    def best(self) -> Configuration | None:
+        """Of the latest probes that were solved, the one that the model thinks most of."""
+        return min(self._solved, key=self._advisor.expected, default=None)
+
+    def take_complete(self) -> list[Configuration]:
+        """Probes whose one run is all that a race would ask for, so that racing them is free."""
+        complete, self._complete = self._complete, []
+        return complete
+
+    @property
+    def youth(self) -> float:
+        """1 until the model has had the runs that it needs, and then falling towards 0."""
+        return min(1.0, self._enough / max(1, self._advisor.evidence.count))
 
     @property
     def due(self) -> bool:
@@ -40,6 +63,10 @@ class Prober:
         if job.key in self._pending:
             self._pending.remove(job.key)
             self._credit -= effort
+            if self._evaluator.scorer.solved(result):
+                self._solved.append(job.configuration)
+                if self._evaluator.max_runs == 1:
+                    self._complete.append(job.configuration)
             # Where nearly every draw fails, the draws stray too far to teach anything.
             factor = 1.03 if result.status is Status.SUCCESS else 0.98
             self._advisor.reach = min(self._widest, max(0.1 * self._widest, self._advisor.reach * factor))
@@ -65,22 +92,18 @@ class Prober:
 
     def _share(self) -> float:
         """Effort moves from learning to descent as the model's evidence saturates."""
-        early = K["share"] if self._evaluator.max_runs > 1 else 0.5
-        return K["late"] + (early - K["late"]) * min(1.0, self._enough / max(1, self._advisor.evidence.count))
+        early = _EARLY_SHARE if self._evaluator.max_runs > 1 else 0.5
+        return _LATE_SHARE + (early - _LATE_SHARE) * self.youth
 
     def _job(self, configuration: Configuration, chain: int) -> Job:
         evaluator, advisor = self._evaluator, self._advisor
         # Each new instance costs a run to gauge, so the pool of pairs grows slowly.
-        pool = min(
-            evaluator.max_runs, max(evaluator.incumbent_runs, 3 + int(advisor.evidence.count / K["pool"]))
-        )
+        pool = max(evaluator.incumbent_runs, 3 + advisor.evidence.count // _RUNS_PER_POOLED_PAIR)
         while True:
-            pair = evaluator.pairs[self._random.randrange(pool)]
+            pair = evaluator.pairs[self._random.randrange(min(pool, evaluator.max_runs))]
             effect, variance = advisor.instance_effect(pair.instance)
             # A hard instance teaches no more than a typical one, but takes longer.
-            if not evaluator.scorer.timed or self._random.random() < max(
-                0.05, math.exp(-K["easy"] * max(effect, 0))
-            ):
+            if not evaluator.scorer.timed or self._random.random() < max(0.05, math.exp(-max(effect, 0))):
                 break
         if not self._caps:
             return Job(configuration, pair, evaluator.scorer.cutoff, chain)
@@ -88,5 +111,5 @@ class Prober:
             known = evaluator.history(evaluator.incumbent).costs
             return Job(configuration, pair, evaluator.captime(2 * max(known, default=math.inf)), chain)
         expected = min(advisor.expected(configuration), advisor.expected(evaluator.incumbent) + 0.3)
-        room = K["cap"] * max(0.6, math.sqrt(advisor.posterior.noise**2 + variance) / 0.7) ** 0.5
+        room = _CAP_ROOM * max(0.6, math.sqrt(advisor.posterior.noise**2 + variance) / 0.7) ** 0.5
         return Job(configuration, pair, evaluator.captime(math.exp(min(expected + effect + room, 50))), chain)

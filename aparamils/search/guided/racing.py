@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from aparamils.runs.broker import Job
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
-from aparamils.search.guided.model import K
 from aparamils.search.scoring import Score, capped_score
 from aparamils.space.configuration import Configuration
 
-K.update(z=0.7, fz=2.0)
+_RACE_ROOM = 0.7
+"""In standard errors. It is small, since most challengers are worse and a lost race is repeated later."""
+_FINAL_ROOM = 2.0
 
 
 def _stages(first: int, last: int, growth: float) -> Iterator[int]:
@@ -28,16 +29,28 @@ class Racer:
         self._advisor = advisor
         self._field: list[Configuration] = []
         self._field_runs = 0
+        self._promising: dict[int, tuple[Configuration, int]] = {}
 
-    async def race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
-        """Whether the challenger is better on the first `runs` pairs. It drops out once clearly behind."""
+    async def race(
+        self, challenger: Configuration, rival: Configuration, runs: int, chain: int, *, promising: bool
+    ) -> bool:
+        """Whether the challenger is better on the first `runs` pairs. Idle workers help a `promising` one."""
+        if promising:
+            self._promising[chain] = challenger, runs
+        try:
+            return await self._race(challenger, rival, runs, chain)
+        finally:
+            self._promising.pop(chain, None)
+
+    async def _race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
+        """The challenger drops out once it is clearly behind."""
         evaluator = self._evaluator
         for n in _stages(1, runs, 1.4):
             bound = of_rival = await evaluator.measure(rival, n, None, chain)
             if n < runs:
                 # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
                 bound = self._loosened(
-                    self._without_luck(rival, of_rival), K["z"] * math.sqrt(2 / n - 2 / runs)
+                    self._without_luck(rival, of_rival), _RACE_ROOM * math.sqrt(2 / n - 2 / runs)
                 )
             of_challenger = await evaluator.measure(challenger, n, bound, chain)
             if of_challenger > bound:
@@ -50,10 +63,13 @@ class Racer:
     async def final(self, finalists: list[Configuration], chain: int) -> None:
         """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
         evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
+        # A round that the budget cuts short decides nothing, so a small budget admits few.
+        affordable = (ledger.expected_runs - ledger.executed) / (1.5 * max(2, evaluator.incumbent_runs))
         finalists = list(dict.fromkeys([evaluator.incumbent, *finalists]))
+        del finalists[1 + int(min(max(1, affordable), len(finalists))) :]
         field = self._field = sorted(finalists, key=self._advisor.expected)
         began, left_at = ledger.done, dict.fromkeys(finalists, 0)
-        for n in _stages(2, evaluator.max_runs, 1.15):
+        for n in _stages(min(2, max(1, evaluator.incumbent_runs)), evaluator.max_runs, 1.15):
             self._field_runs = n
             scores = await self._round(n, chain)
             ranked = sorted(field, key=scores.__getitem__)
@@ -72,16 +88,26 @@ class Racer:
                 break
         field.clear()
 
-    def final_runs(self) -> Iterator[Job]:
-        """The runs that the final race will ask for next."""
+    def next_runs(self) -> Iterator[Job]:
+        """The runs that the final race and the promising challengers will probably ask for."""
         evaluator = self._evaluator
         last = min(self._field_runs + evaluator.broker.workers, evaluator.max_runs)
-        done = {configuration: len(evaluator.history(configuration).costs) for configuration in self._field}
+        yield from self._runs_ahead(self._field, last)
+        for challenger, runs in self._promising.values():
+            yield from self._runs_ahead([evaluator.incumbent, challenger], runs)
+
+    def _runs_ahead(self, rivals: list[Configuration], last: int) -> Iterator[Job]:
+        evaluator = self._evaluator
+        done = {configuration: len(evaluator.history(configuration).costs) for configuration in rivals}
+        known = evaluator.history(evaluator.incumbent).costs
         for index in range(min(done.values(), default=last), last):
             for configuration, runs in done.items():
-                # A finalist without a record yet may be hopeless, and must not hold a slot for a whole cutoff.
-                if runs <= index <= 2 * runs and runs >= 2:
-                    yield Job(configuration, evaluator.pairs[index], evaluator.scorer.cutoff)
+                if runs <= index <= max(2, 2 * runs):
+                    captime = evaluator.scorer.cutoff
+                    if runs < 2 and evaluator.capping != "none" and configuration != evaluator.incumbent:
+                        # Without a record it may be hopeless, and must not hold a slot for a whole cutoff.
+                        captime = evaluator.captime(2 * max(known[:3], default=math.inf))
+                    yield Job(configuration, evaluator.pairs[index], captime)
 
     async def _round(self, n: int, chain: int) -> dict[Configuration, Score]:
         scores: dict[Configuration, Score] = {}
@@ -119,4 +145,4 @@ class Racer:
             return False
         mean = statistics.fmean(gaps)
         variance = statistics.fmean([(gap - mean) * (gap - mean) for gap in gaps])
-        return mean >= K["fz"] * math.sqrt(variance / (len(gaps) - 1))
+        return mean >= _FINAL_ROOM * math.sqrt(variance / (len(gaps) - 1))

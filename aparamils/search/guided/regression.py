@@ -54,7 +54,7 @@ def regress(
     variances = 1 / (np.add.reduceat(precisions, starts) + hardness**-2)
     target_totals = np.add.reduceat(precisions * targets, starts)
     gram = weighted.T @ features - (totals.T * variances) @ totals + np.diag(1 / prior_variance)
-    covariance = np.linalg.inv(gram)
+    covariance = np.asarray(np.linalg.inv(gram), dtype=np.float64)
     mean = covariance @ (
         weighted.T @ targets - totals.T @ (variances * target_totals) + prior_mean / prior_variance
     )

@@ -17,7 +17,6 @@ from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
 from aparamils.search.guided.evidence import WINDOW
-from aparamils.search.guided.model import K
 from aparamils.search.guided.probing import Prober
 from aparamils.search.guided.racing import Racer
 from aparamils.search.guided.steps import Steps
@@ -25,7 +24,13 @@ from aparamils.search.lookahead import Lookahead
 from aparamils.search.sweep import Sweep
 from aparamils.space.configuration import Configuration
 
-K.update(final=0.8, ninc=0.02, finalists=2, caution=0.4, gap=0.5)
+_FINAL_SHARE = 0.15
+_INCUMBENT_SHARES = 0.035, 0.07
+"""Of all runs, the number that the incumbent should rest on: at first, and in a long session."""
+_CAUTION = 0.3
+"""Posterior deviations by which a value must beat the default's to enter the model's favourite."""
+_URGENT_GAIN = 0.5
+"""The expected gain, in log time, for which a favourite's race interrupts the learning."""
 
 
 class Guided:
@@ -44,7 +49,7 @@ class Guided:
         self._gain = 0.0
         self._favoured_at = 0
         self._lookahead = Lookahead(evaluator, scenario.space, stepwise=True)
-        self._final_at = K["final"]
+        self._next_final: float | None = None
         self._final = anyio.Lock(fast_acquire=True)
         evaluator.listeners.append(self.advisor.evidence.add)
         evaluator.broker.listeners += [self._learn, self.prober.run_finished]
@@ -69,10 +74,10 @@ class Guided:
 
     def suggest(self) -> Iterator[Job]:
         return joined(
-            self.racer.final_runs(),
+            self.racer.next_runs(),
             self._lookahead.batch_runs(),
             # Probes have no cap until the incumbent has a cost.
-            self._lookahead.incumbent_runs(0 if self.evaluator.incumbent_runs else 3),
+            self._lookahead.incumbent_runs(0 if self.evaluator.incumbent_runs else self.least_runs),
             islice(self.prober.jobs(0), self.evaluator.broker.workers),
             self._lookahead.suggest(),
         )
@@ -80,20 +85,34 @@ class Guided:
     def importance(self) -> dict[str, float]:
         return self.advisor.importance()
 
+    @property
+    def least_runs(self) -> int:
+        """The length of the shortest race. A tiny budget cannot afford three runs for each side."""
+        ledger = self.evaluator.broker.ledger
+        total = ledger.expected_runs if ledger.executed else ledger.runs_left
+        return max(1, int(min(3, total / 20)))
+
+    @property
+    def incumbent_runs_due(self) -> int:
+        (early, late), count = _INCUMBENT_SHARES, self.advisor.evidence.count
+        return int(count * (late + (early - late) * self.prober.youth))
+
     def is_open(self, challenger: Configuration, rival: Configuration) -> bool:
         """A lost race is worth repeating once the rival rests on twice as many runs."""
         before = self._raced.get((challenger.id, rival.id), 0)
         return challenger != rival and len(self.evaluator.history(rival).costs) >= 2 * before
 
-    async def race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
+    async def race(
+        self, challenger: Configuration, rival: Configuration, runs: int, chain: int, *, promising: bool
+    ) -> bool:
         self._raced[challenger.id, rival.id] = runs
-        return await self.racer.race(challenger, rival, runs, chain)
+        return await self.racer.race(challenger, rival, runs, chain, promising=promising)
 
     def new_favourite(self, least_gain: float) -> Configuration | None:
         """The model's choice, once for each fit, if it is expected to beat the incumbent by that much."""
         advisor, incumbent = self.advisor, self.evaluator.incumbent
         if self._favoured_at != advisor.fits:
-            self._favoured_at, self._favourite = advisor.fits, advisor.favourite(incumbent, K["caution"])
+            self._favoured_at, self._favourite = advisor.fits, advisor.favourite(incumbent, _CAUTION)
             self._gain = advisor.expected(incumbent) - advisor.expected(self._favourite)
         if self._gain < least_gain:
             return None
@@ -103,18 +122,26 @@ class Guided:
     async def hold_final_if_due(self, chain: int) -> None:
         """The other chains wait meanwhile, and their workers do the finalists' runs."""
         ledger = self.evaluator.broker.ledger
-        if ledger.done < self._final_at:
+        if not self._is_final_due():
             return
         async with self._final:
-            if ledger.done >= self._final_at:
+            if self._is_final_due():
                 await self.advisor.refresh(force=True)
                 await self.racer.final(self._finalists(), chain)
-                self._final_at = max((1 + ledger.done) / 2, ledger.done + 0.02)
+                self._next_final = max((1 + ledger.done) / 2, ledger.done + 0.02)
+
+    def _is_final_due(self) -> bool:
+        """It starts early where its usual share would not give every worker a few runs."""
+        broker = self.evaluator.broker
+        share = min(0.5, max(_FINAL_SHARE, (3 * broker.workers + 2) / broker.ledger.expected_runs))
+        return broker.ledger.done >= (self._next_final or 1 - share)
 
     def _finalists(self) -> list[Configuration]:
         advisor = self.advisor
-        favourites = [advisor.favourite(self.evaluator.incumbent, K["caution"] * k) for k in (1, 0, 2.5)]
-        return [*favourites, self.scenario.space.default]
+        favourites = [advisor.favourite(self.evaluator.incumbent, _CAUTION * k) for k in (1, 0, 2.5)]
+        proven = [] if self.prober.best is None else [self.prober.best]
+        ranked = sorted([favourites[0], *proven], key=advisor.expected)
+        return [*ranked, *favourites[1:], self.scenario.space.default]
 
     def _learn(self, job: Job, result: RunResult) -> None:
         self.advisor.evidence.add(job.configuration, job.pair, result)
@@ -179,13 +206,15 @@ class _Chain:
 
     def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
         """The model's moves in its order, in turn with steps along the ranges."""
-        moves = (neighbour for _, neighbour in self._shared.advisor.moves(current))
+        moves = self._shared.advisor.moves(current)
         steps = self._steps.around(current)
         for neighbour in joined.from_iterable(zip_longest(moves, steps)):
             if neighbour is not None and self._shared.is_open(neighbour, current):
                 yield neighbour
 
-    async def _race(self, challenger: Configuration, rival: Configuration, *, extend: bool = True) -> bool:
+    async def _race(
+        self, challenger: Configuration, rival: Configuration, *, extend: bool = True, promising: bool = False
+    ) -> bool:
         """With `extend`, the rival first gets the runs that the search's age calls for."""
         evaluator, shared = self._evaluator, self._shared
         if not shared.is_open(challenger, rival):
@@ -194,21 +223,22 @@ class _Chain:
         if rival != evaluator.incumbent:
             runs = min(runs + 1, evaluator.incumbent_runs)
         elif extend:
-            runs = max(runs, int(K["ninc"] * shared.advisor.evidence.count))
-        return await shared.race(challenger, rival, min(max(runs, 3), evaluator.max_runs), self._index)
+            runs = max(runs, shared.incumbent_runs_due)
+        runs = min(max(runs, shared.least_runs), evaluator.max_runs)
+        return await shared.race(challenger, rival, runs, self._index, promising=promising)
 
     async def _learn(self) -> None:
         """Probe until learning has had its share, and race what the model comes to favour."""
         evaluator, shared = self._evaluator, self._shared
         while True:
             await shared.hold_final_if_due(self._index)
+            for probe in shared.prober.take_complete():
+                await self._race(probe, evaluator.incumbent, extend=False)
             await shared.advisor.refresh()
             is_due = shared.prober.due
-            if (favourite := shared.new_favourite(K["gap"] if is_due else -math.inf)) is not None:
-                await self._race(favourite, evaluator.incumbent, extend=not is_due)
+            if (favourite := shared.new_favourite(_URGENT_GAIN if is_due else -math.inf)) is not None:
+                await self._race(favourite, evaluator.incumbent, extend=not is_due, promising=True)
             elif is_due and (job := next(shared.prober.jobs(self._index), None)) is not None:
-                result = await evaluator.ask(*job)
-                if evaluator.max_runs == 1 and not evaluator.is_capped(result):
-                    await self._race(job.configuration, evaluator.incumbent)  # its one run is its whole cost
+                await evaluator.ask(*job)
             else:
                 return

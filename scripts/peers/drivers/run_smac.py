@@ -1,7 +1,7 @@
 """SMAC3's AlgorithmConfigurationFacade, with instances and adaptive capping.
 
-Ask and tell keep the workers busy, which spares SMAC the start-up of Dask. SMAC suggests the instances' indices
-as features, but averaging its forest over them takes seconds for each fit, so it gets no features.
+Ask and tell keep the workers busy, which spares SMAC the start-up of Dask. SMAC suggests the instances'
+indices as features, but averaging its forest over them takes seconds for each fit, so it gets none.
 """
 
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
