@@ -1,6 +1,6 @@
 """The memory cache, filled from the cache database and written back to it in batches."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import anyio
 from anyio.to_thread import run_sync
@@ -84,12 +84,21 @@ class DurableCache(RunCache):
     def has_news(self) -> bool:
         return bool(self._new_runs)
 
-    async def flush(self) -> None:
-        """Write our new runs and take in other tuners'. Cancelling it loses nothing."""
+    async def flush(self, then: Callable[[], None] = lambda: None) -> None:
+        """Write our new runs and take in other tuners'. Cancelling it loses nothing.
+
+        `then` follows in the same thread, since a switch of threads costs more than a small write.
+        """
         runs, configurations = self._new_runs, self._new_configurations
         self._new_runs, self._new_configurations = [], {}
+
+        def write() -> list[StoredRun]:
+            theirs = self._valid(self._database.exchange(runs, configurations))
+            then()
+            return theirs
+
         with anyio.CancelScope(shield=True):
-            self._absorb(await run_sync(lambda: self._valid(self._database.exchange(runs, configurations))))
+            self._absorb(await run_sync(write))
 
     def _load(self, instance: Instance) -> tuple[str, int, list[StoredRun]]:
         identity = self.identify(instance)

@@ -3,9 +3,6 @@
 import math
 from dataclasses import asdict
 
-import anyio
-from anyio.to_thread import run_sync
-
 from aparamils.runs.broker import Job
 from aparamils.runs.budget import Ledger
 from aparamils.runs.records import Failure, Instance, RunResult, Status
@@ -108,9 +105,7 @@ class Recorder:
         totals.executed, totals.cached = ledger.executed, ledger.cached
         changes.facts = {"totals": asdict(totals)} | (self.state.facts() if self._facts_changed else {})
         self._facts_changed = False
-        with anyio.CancelScope(shield=True):
-            await self._cache.flush()
-            await run_sync(self._database.write, changes)
+        await self._cache.flush(then=lambda: self._database.write(changes))
 
     def _count_failure(self, failure: Failure) -> str:
         kinds = self.state.totals.failure_kinds

@@ -23,7 +23,8 @@ _TEMPERATURE = 0.65
 """A session is too short to repay all the exploring that true Thompson draws, at 1, would do."""
 _FREE_PARAMETERS = 25
 _REFIT_SHARE = 0.04
-_DRAWS = 12
+_SECONDS_PER_FIT = 2.0
+_MOST_DRAWS = 48
 _FIRST_FIT = 4
 
 
@@ -45,6 +46,7 @@ class Advisor:
         self._offload = offload
         self._random = random.Random(f"advisor {seed}")
         self._generator = np.random.default_rng(self._random.getrandbits(64))
+        self._timed = scorer.timed
         self._fitted_at = 0
         self._fitting = False
         self._draws: list[Ints] = []
@@ -56,10 +58,9 @@ class Advisor:
         """The share of parameters that one draw may change."""
 
     async def refresh(self, *, force: bool = False) -> None:
-        """Fit again when enough is new. The rule counts runs, not seconds, so that a search repeats."""
+        """Fit again when enough is new."""
         count = self.evidence.count
-        wait = max(_FIRST_FIT, len(self._axes.all) / 20, min(_REFIT_SHARE * count, 1000))
-        if self._fitting or count - self._fitted_at < (1 if force else wait):
+        if self._fitting or count - self._fitted_at < (1 if force else self._runs_between_fits()):
             return
         self._fitting, self._fitted_at = True, count
         try:
@@ -68,6 +69,15 @@ class Advisor:
             self._fitting = False
         self._draws.clear()
         self.fits += 1
+
+    def _runs_between_fits(self) -> int:
+        """It depends on the runs' results and not on the clock, so that a search repeats."""
+        evidence = self.evidence
+        runs = _REFIT_SHARE * evidence.count
+        if self._timed and evidence.seconds:
+            # After quick runs a fit is dear, and the evidence may grow by more before the next.
+            runs = max(runs, min(3 * runs, _SECONDS_PER_FIT * evidence.count / evidence.seconds))
+        return int(max(_FIRST_FIT, len(self._axes.all) / 20, min(runs, 1000)))
 
     def _fit(self, runs: list[Run]) -> tuple[Posterior, Surfaces]:
         with _one_thread():
@@ -81,7 +91,8 @@ class Advisor:
         if temperature is not None:
             return self._realise(centre, self._minimise(centre, np.array([temperature]))[:, 0])
         if not self._draws:
-            temperatures = self._generator.permutation(_TEMPERATURE * np.linspace(0.6, 1.4, _DRAWS))
+            count = min(4 + self._runs_between_fits(), _MOST_DRAWS)
+            temperatures = self._generator.permutation(_TEMPERATURE * np.linspace(0.6, 1.4, count))
             self._draws = list(self._minimise(centre, temperatures).T)
         return self._realise(centre, self._draws.pop())
 
@@ -151,7 +162,7 @@ class Advisor:
         return {name: share for name, share in sorted(shares, key=lambda item: -item[1]) if share >= 0.01}
 
     def _levels(self, configuration: Configuration) -> Ints:
-        return self._axes.encode(configuration.active).astype(np.intp)
+        return self._axes.encode(configuration).astype(np.intp)
 
     def _minimise(self, centre: Configuration, temperatures: Floats) -> Ints:
         assert self.posterior is not None

@@ -2,15 +2,15 @@
 
 import random
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aparamils.space.configuration import Value
+from aparamils.space.configuration import Configuration, Value
 from aparamils.space.parameter import Parameter, Range
 from aparamils.space.space import Space
 
@@ -78,12 +78,14 @@ class Axes:
         self.offsets: Ints = np.cumsum([0, *(len(axis.values) for axis in self.all)])
         """Where each axis starts in an array that lists all levels of all axes."""
         self.distances: Floats = np.concatenate([axis.distance for axis in self.all])
+        self.encode = lru_cache(maxsize=256)(self._encode)
+        """A configuration's levels. The array is shared, and must not be changed."""
         self.unlocks = self._find_unlocks()
         """(parent, child, which of the parent's levels activate the child), deepest children first."""
 
-    def encode(self, values: Mapping[str, Value]) -> NDArray[np.int32]:
+    def _encode(self, configuration: Configuration) -> NDArray[np.int32]:
         levels, index = self.defaults.astype(np.int32), self.space.index
-        for name, value in values.items():
+        for name, value in configuration.active.items():
             levels[index[name]] = self.all[index[name]].level(value)
         return levels
 

@@ -54,6 +54,7 @@ class Evidence:
         self.instances: dict[Instance, int] = {}
         self.count = 0
         """All runs seen, those that have left the window too."""
+        self.seconds = 0.0
         self.logarithmic = scorer.objective.measure in ("runtime", "wallclock", "runlength", "speedup")
         self.logarithmic &= not scorer.objective.maximize
 
@@ -71,9 +72,10 @@ class Evidence:
         elif censored:
             cost = math.inf
         instance = self.instances.setdefault(pair.instance, len(self.instances))
-        levels = self._axes.encode(configuration.active)
+        levels = self._axes.encode(configuration)
         self._runs[key] = Run(levels, int(configuration.id[:12], 16), instance, cost, censored, result)
         self.count += 1
+        self.seconds += result.runtime
         if len(self._runs) > WINDOW:
             # Old runs are thinned, not dropped, since they alone remember the bad regions.
             for old in list(islice(self._runs, 0, WINDOW // 2, 4)):

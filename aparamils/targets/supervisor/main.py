@@ -41,6 +41,7 @@ def _serve(tuner: Channel, setup: Setup) -> None:
                 with contextlib.suppress(BlockingIOError):
                     tuner.fill(socket.MSG_DONTWAIT)
             outcome = run(Order(*message))
+            watch.run_ended(outcome.cpu, outcome.wall)
             watch.check_tuner()  # a shutdown signals the target too, and that is no crash to report
             tuner.send(tuple(outcome))
     finally:

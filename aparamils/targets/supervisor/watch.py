@@ -1,6 +1,7 @@
 """Holds a tree to its limits, and ends it."""
 
 import contextlib
+import math
 import os
 import select
 import signal
@@ -17,6 +18,7 @@ _MEMORY_NAP = 0.01
 _SHORTEST_NAP = 0.0003
 _NEW_THREAD_NAP = 0.004
 _OUTPUT_REST = 0.002
+_RUNS_TO_TRUST = 5
 _SMALL_READ = 4096
 _LINGER_WALL = 0.25
 _LINGER_CPU = 0.005
@@ -38,6 +40,8 @@ class Watch:
         self._cores = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         )
+        self._runs_watched = 0
+        self._widest = 1
         self._dismissed = False
         self._output_rests_until = 0.0
         self._signals, wake = os.pipe()
@@ -93,6 +97,12 @@ class Watch:
                 if self._reap_orphans():
                     return ""
 
+    def run_ended(self, cpu: float, wall: float) -> None:
+        """Threads that came and went between two looks still show in the totals."""
+        if wall > _NEW_THREAD_NAP:
+            self._runs_watched += 1
+            self._widest = max(self._widest, math.ceil(cpu / wall - 0.1))
+
     def let_output_settle(self) -> None:
         """Give a filter such as tee a moment to pass on the last words of a program that has ended."""
         self.tree.look()
@@ -147,9 +157,15 @@ class Watch:
         return True
 
     def _safe_nap(self, cpu_left: float) -> float:
-        """On k cores a tree needs at least 1/k of the time left. Most use one core, and need fewer looks."""
+        """On k cores a tree needs at least 1/k of the time left.
+
+        Each look takes time from the targets, and most use one core. So once several runs have been
+        watched, k is the most that any of them used.
+        """
         threads = sum(sample.threads for sample in self.tree.samples) or 1
-        nap = max(cpu_left / self._cores, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
+        self._widest = max(self._widest, threads)
+        width = self._cores if self._runs_watched < _RUNS_TO_TRUST else min(self._widest, self._cores)
+        nap = max(cpu_left / width, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
         return min(nap, self.tree.longest_nap if self._setup.memory is None else _MEMORY_NAP)
 
     def _nap(self, seconds: float, descriptors: Sequence[int]) -> bool:
