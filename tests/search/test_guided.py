@@ -53,12 +53,13 @@ def test_it_beats_focused_ils_at_a_short_budget():
     assert statistics.geometric_mean(ratios) > 1.3
 
 
-def test_it_finds_a_pair_of_values_that_only_pays_together_and_says_what_mattered():
+@pytest.mark.parametrize("seed", range(4))
+def test_it_finds_a_pair_of_values_that_only_pays_together_and_says_what_mattered(seed):
     def cost(values, instance, seed):
         together = 0.3 if values["a"] == values["b"] == 1 else 1.5 if values["a"] != values["b"] else 1.0
         return together * (0.7 + 0.6 * luck(values, instance, seed))
 
-    outcome, _ = search(Scripted(choices(**dict.fromkeys("abcdefghij", range(2))), cost), runs=400)
+    outcome, _ = search(Scripted(choices(**dict.fromkeys("abcdefghij", range(2))), cost), runs=400, seed=seed)
     assert outcome.incumbent.active["a"] == outcome.incumbent.active["b"] == 1
     assert set(list(outcome.importance)[:2]) == {"a", "b"}
 
@@ -79,6 +80,19 @@ def test_one_unlucky_first_run_does_not_lose_the_best_configuration():
         return 1.0 if values["a"] == 0 else 1.5 if seed == seeds[0] else 0.5
 
     assert search(Scripted(choices(a=range(2)), cost), runs=60)[0].incumbent.active == {"a": 1}
+
+
+def test_a_default_that_lost_on_unlucky_first_pairs_wins_the_final_race():
+    seeds = []
+
+    def cost(values, instance, seed):
+        seeds.append(seed)
+        if any(values.values()):
+            return 0.5 + luck(values, seed)
+        return 1.1 if seed in list(dict.fromkeys(seeds))[:3] else 0.6
+
+    landscape = Scripted(choices(**dict.fromkeys("abcdefgh", range(4))), cost)
+    assert search(landscape, runs=500)[0].incumbent == landscape.scenario.space.default
 
 
 def test_the_incumbent_rests_on_complete_runs_on_the_first_pairs():

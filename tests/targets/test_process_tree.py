@@ -56,6 +56,16 @@ def test_threads_count(tmp_path):
     assert result.cpu >= 0.06
 
 
+def test_a_run_that_is_wider_than_all_before_it_is_still_stopped(tmp_path):
+    scenario = scenario_for(
+        tmp_path, command=shell(f'sleep 0.01; [ "$1" = 1 ] || {{ ({SPIN}) & {SPIN}; }}', "{seed}")
+    )
+    *narrow, wide = run_all(scenario, *[request(0.1, seed=1)] * 6, request(0.1, seed=2))
+    assert [result.status for result in narrow] == [Status.SUCCESS] * 6
+    assert wide.status is Status.TIMEOUT
+    assert 0.1 <= wide.cpu < 0.5
+
+
 def test_a_child_that_nobody_waited_for_counts(tmp_path):
     code = f"""
 import os

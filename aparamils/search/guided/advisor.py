@@ -96,6 +96,23 @@ class Advisor:
             self._draws = list(self._minimise(centre, temperatures).T)
         return self._realise(centre, self._draws.pop())
 
+    def jump(self, centre: Configuration) -> Configuration:
+        """Random new values for a few parameters that matter, whatever the model thinks of them."""
+        if self.posterior is None:
+            return self._mutate(centre)
+        levels, axes = self._levels(centre), self._axes.all
+        movable = [
+            axis for axis in map(self._space.index.__getitem__, centre.active) if len(axes[axis].values) > 1
+        ]
+        weights = self.posterior.importance[movable] + 1e-9
+        count = min(len(movable), self._random.choice([2, 2, 3]))
+        for axis in (
+            self._generator.choice(movable, count, replace=False, p=weights / weights.sum()) if count else ()
+        ):
+            size = len(axes[axis].values)
+            levels[axis] = (levels[axis] + self._random.randrange(1, size)) % size
+        return self._realise(centre, levels)
+
     def favourite(self, centre: Configuration, caution: float) -> Configuration:
         """The configuration that the model expects to be best."""
         if self._mean is None:

@@ -60,13 +60,16 @@ class Racer:
             await evaluator.challenge(challenger, runs, chain)
         return of_challenger < of_rival
 
-    async def final(self, finalists: list[Configuration], chain: int) -> None:
+    async def final(self, finalists: list[Configuration], default: Configuration, chain: int) -> None:
         """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
         evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
         # A round that the budget cuts short decides nothing, so a small budget admits few.
         affordable = (ledger.expected_runs - ledger.executed) / (1.5 * max(2, evaluator.incumbent_runs))
         finalists = list(dict.fromkeys([evaluator.incumbent, *finalists]))
         del finalists[1 + int(min(max(1, affordable), len(finalists))) :]
+        # The default may have lost on a few unlucky runs. If it is really worse, it soon leaves again.
+        if default not in finalists and affordable >= 1 and evaluator.incumbent_runs > 2:
+            finalists.append(default)
         field = self._field = sorted(finalists, key=self._advisor.expected)
         began, left_at = ledger.done, dict.fromkeys(finalists, 0)
         for n in _stages(min(2, max(1, evaluator.incumbent_runs)), evaluator.max_runs, 1.15):

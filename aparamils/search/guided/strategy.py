@@ -27,6 +27,8 @@ from aparamils.space.configuration import Configuration
 _FINAL_SHARE = 0.15
 _INCUMBENT_SHARES = 0.035, 0.07
 """Of all runs, the number that the incumbent should rest on: at first, and in a long session."""
+_JUMP_SHARE = 0.05
+"""Values that are each bad alone are never drawn together, so some moves must ignore the model."""
 _CAUTION = 0.3
 """Posterior deviations by which a value must beat the default's to enter the model's favourite."""
 _URGENT_GAIN = 0.5
@@ -127,7 +129,7 @@ class Guided:
         async with self._final:
             if self._is_final_due():
                 await self.advisor.refresh(force=True)
-                await self.racer.final(self._finalists(), chain)
+                await self.racer.final(self._finalists(), self.scenario.space.default, chain)
                 self._next_final = max((1 + ledger.done) / 2, ledger.done + 0.02)
 
     def _is_final_due(self) -> bool:
@@ -141,7 +143,7 @@ class Guided:
         favourites = [advisor.favourite(self.evaluator.incumbent, _CAUTION * k) for k in (1, 0, 2.5)]
         proven = [] if self.prober.best is None else [self.prober.best]
         ranked = sorted([favourites[0], *proven], key=advisor.expected)
-        return [*ranked, *favourites[1:], self.scenario.space.default]
+        return [*ranked, *favourites[1:]]
 
     def _learn(self, job: Job, result: RunResult) -> None:
         self.advisor.evidence.add(job.configuration, job.pair, result)
@@ -238,6 +240,8 @@ class _Chain:
             is_due = shared.prober.due
             if (favourite := shared.new_favourite(_URGENT_GAIN if is_due else -math.inf)) is not None:
                 await self._race(favourite, evaluator.incumbent, extend=not is_due, promising=True)
+            elif is_due and self._random.random() < _JUMP_SHARE:
+                await self._race(shared.advisor.jump(evaluator.incumbent), evaluator.incumbent, extend=False)
             elif is_due and (job := next(shared.prober.jobs(self._index), None)) is not None:
                 await evaluator.ask(*job)
             else:
