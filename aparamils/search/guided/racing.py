@@ -13,6 +13,7 @@ from aparamils.space.configuration import Configuration
 _RACE_ROOM = 0.7
 """In standard errors. It is small, since most challengers are worse and a lost race is repeated later."""
 _FINAL_ROOM = 2.0
+_TRUSTED_PAIRS = 30
 
 
 def _stages(first: int, last: int, growth: float) -> Iterator[int]:
@@ -64,7 +65,8 @@ class Racer:
         """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
         evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
         # A round that the budget cuts short decides nothing, so a small budget admits few.
-        affordable = (ledger.expected_runs - ledger.executed) / (1.5 * max(2, evaluator.incumbent_runs))
+        runs_left = ledger.expected_runs - ledger.executed
+        affordable = runs_left / (1.5 * max(2, evaluator.incumbent_runs))
         finalists = list(dict.fromkeys([evaluator.incumbent, *finalists]))
         del finalists[1 + int(min(max(1, affordable), len(finalists))) :]
         # The default may have lost on a few unlucky runs. If it is really worse, it soon leaves again.
@@ -82,7 +84,10 @@ class Racer:
                 # The weakest leave on a schedule too, so that the last two get most of the runs.
                 share_left = (1 - ledger.done) / (1 - began) if began < 1 else 0
                 del ranked[max(2, math.ceil(len(finalists) * share_left)) :]
-            kept = [c for c in ranked if not scores[c].capped and not self._is_beaten(c, leader, n)]
+            kept = [c for c in ranked if not scores[c].capped]
+            # The incumbent was chosen for its luck on the first pairs, so those alone must not decide.
+            if n >= min(runs_left / (3 * len(finalists)), _TRUSTED_PAIRS):
+                kept = [c for c in kept if not self._is_beaten(c, leader, n)]
             left_at |= {c: n for c in field if c not in kept}
             # One that left comes back if the leader's later runs have made the leader look worse than it.
             back = [c for c in finalists if n >= 2 * left_at[c] > 0 and self._overall(c) < scores[leader]]
@@ -115,7 +120,8 @@ class Racer:
     async def _round(self, n: int, chain: int) -> dict[Configuration, Score]:
         scores: dict[Configuration, Score] = {}
         for configuration in self._field:
-            bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n)) if scores else None
+            # The second term allows for one run far out in a heavy tail.
+            bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n) + 8 / n) if scores else None
             scores[configuration] = await self._evaluator.measure(configuration, n, bound, chain)
         return scores
 
