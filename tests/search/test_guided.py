@@ -120,3 +120,11 @@ def test_a_tiny_budget_is_not_spent_on_probes_that_are_never_raced(runs, workers
     for seed in range(5):
         outcome, _ = search(Scripted(space, cost, measure=measure), runs=runs, workers=workers, seed=seed)
         assert abs(outcome.incumbent.active["x"] - 7) < 6
+
+
+def test_probes_are_not_given_the_cutoff_because_most_runs_stagnate():
+    def cost(values, instance, seed):
+        return 0.01 if luck(values, instance, seed) < 0.4 else 99
+
+    _, log = search(Scripted(choices(**dict.fromkeys("abcdef", range(5))), cost), runs=80)
+    assert statistics.median(job.captime for job, _ in log[20:60]) < 0.1

@@ -2,12 +2,14 @@
 
 import math
 import random
+import statistics
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
 from aparamils.runs.broker import Job
 from aparamils.runs.cache import RunKey
-from aparamils.runs.records import RunResult, Status
+from aparamils.runs.records import Instance, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
@@ -19,8 +21,14 @@ _ENOUGH_RUNS = 600
 _RUNS_PER_POOLED_PAIR = 10
 _CAP_ROOM = 0.35
 """In log time, above the prediction. A slower run has already shown that its configuration is no gain."""
+_BEYOND_QUICK = 3.0
+_MOST_DEBT = 0.2
 _REMEMBERED = 40
 _TRIES = 3
+
+
+def _quick(times: deque[float]) -> float:
+    return sorted(times)[len(times) // 4]
 
 
 class Prober:
@@ -33,6 +41,9 @@ class Prober:
         self._widest = advisor.reach
         self._pending: set[RunKey] = set()
         self._credit = 0.0
+        self._effort = 0.0
+        self._times: dict[Instance, deque[float]] = {}
+        self._longest_tried: dict[Instance, float] = {}
         self._complete: list[Configuration] = []
         self._solved: deque[Configuration] = deque(maxlen=_REMEMBERED)
 
@@ -56,10 +67,21 @@ class Prober:
         """Whether learning has had less than its share of the effort."""
         return self._credit >= 0
 
+    @property
+    def overdue(self) -> bool:
+        """Whether races have taken so much that none is urgent enough to go before a probe."""
+        return self._credit > _MOST_DEBT * self._effort
+
     def run_finished(self, job: Job, result: RunResult) -> None:
         # Measured time would make a search for quality unrepeatable, so there every run counts alike.
         effort = result.runtime + 1e-3 if self._evaluator.scorer.timed else 1.0
         self._credit += effort * self._share()
+        self._effort += effort
+        instance = job.pair.instance
+        if result.status is Status.SUCCESS:
+            self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
+        elif instance not in self._times:
+            self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
         if job.key in self._pending:
             self._pending.remove(job.key)
             self._credit -= effort
@@ -90,6 +112,13 @@ class Prober:
                 self._pending.add(job.key)
                 yield job
 
+    async def survives(self, configuration: Configuration, chain: int) -> bool:
+        """Whether a long shot is worth a race, whose first pair may be far dearer than a probe."""
+        if not self._caps:
+            return True
+        job = self._job(configuration, chain)
+        return (await self._evaluator.ask(*job)).status is Status.SUCCESS
+
     def _share(self) -> float:
         """Effort moves from learning to descent as the model's evidence saturates."""
         early = _EARLY_SHARE if self._evaluator.max_runs > 1 else 0.5
@@ -109,7 +138,17 @@ class Prober:
             return Job(configuration, pair, evaluator.scorer.cutoff, chain)
         if advisor.posterior is None:
             known = evaluator.history(evaluator.incumbent).costs
-            return Job(configuration, pair, evaluator.captime(2 * max(known, default=math.inf)), chain)
-        expected = min(advisor.expected(configuration), advisor.expected(evaluator.incumbent) + 0.3)
-        room = _CAP_ROOM * max(0.6, math.sqrt(advisor.posterior.noise**2 + variance) / 0.7) ** 0.5
-        return Job(configuration, pair, evaluator.captime(math.exp(min(expected + effect + room, 50))), chain)
+            seconds = 2 * max(known, default=math.inf)
+        else:
+            expected = min(advisor.expected(configuration), advisor.expected(evaluator.incumbent) + 0.3)
+            room = _CAP_ROOM * max(0.6, math.sqrt(advisor.posterior.noise**2 + variance) / 0.7) ** 0.5
+            seconds = math.exp(min(expected + effect + room, 50))
+        return Job(configuration, pair, evaluator.captime(min(seconds, self._ceiling(pair.instance))), chain)
+
+    def _ceiling(self, instance: Instance) -> float:
+        """While timeouts still inflate the predictions, the quick runs show better what can be had."""
+        if instance in self._times:
+            return _BEYOND_QUICK * _quick(self._times[instance])
+        others = [_quick(times) for times in islice(self._times.values(), _REMEMBERED)]
+        typical = statistics.median(others or [math.inf])
+        return max(_BEYOND_QUICK * typical, 1.5 * self._longest_tried.get(instance, 0.0))

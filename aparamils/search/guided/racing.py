@@ -118,11 +118,14 @@ class Racer:
                     yield Job(configuration, evaluator.pairs[index], captime)
 
     async def _round(self, n: int, chain: int) -> dict[Configuration, Score]:
+        evaluator = self._evaluator
         scores: dict[Configuration, Score] = {}
-        for configuration in self._field:
+        # If the incumbent has its runs already, it gives all the others a bound for free.
+        first = [evaluator.incumbent] if evaluator.incumbent_runs >= n else []
+        for configuration in dict.fromkeys([*first, *self._field]):
             # The second term allows for one run far out in a heavy tail.
             bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n) + 8 / n) if scores else None
-            scores[configuration] = await self._evaluator.measure(configuration, n, bound, chain)
+            scores[configuration] = await evaluator.measure(configuration, n, bound, chain)
         return scores
 
     def _without_luck(self, configuration: Configuration, on_first_pairs: Score) -> Score:

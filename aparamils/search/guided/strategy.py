@@ -238,10 +238,13 @@ class _Chain:
                 await self._race(probe, evaluator.incumbent, extend=False)
             await shared.advisor.refresh()
             is_due = shared.prober.due
-            if (favourite := shared.new_favourite(_URGENT_GAIN if is_due else -math.inf)) is not None:
+            least_gain = math.inf if shared.prober.overdue else _URGENT_GAIN if is_due else -math.inf
+            if (favourite := shared.new_favourite(least_gain)) is not None:
                 await self._race(favourite, evaluator.incumbent, extend=not is_due, promising=True)
             elif is_due and self._random.random() < _JUMP_SHARE:
-                await self._race(shared.advisor.jump(evaluator.incumbent), evaluator.incumbent, extend=False)
+                jump = shared.advisor.jump(evaluator.incumbent)
+                if await shared.prober.survives(jump, self._index):
+                    await self._race(jump, evaluator.incumbent, extend=False)
             elif is_due and (job := next(shared.prober.jobs(self._index), None)) is not None:
                 await evaluator.ask(*job)
             else:
