@@ -57,10 +57,14 @@ class Advisor:
         self.reach = min(1.0, _FREE_PARAMETERS / len(space.parameters))
         """The share of parameters that one draw may change."""
 
+    @property
+    def is_stale(self) -> bool:
+        return self.evidence.count - self._fitted_at >= self._runs_between_fits()
+
     async def refresh(self, *, force: bool = False) -> None:
         """Fit again when enough is new."""
         count = self.evidence.count
-        if self._fitting or count - self._fitted_at < (1 if force else self._runs_between_fits()):
+        if self._fitting or not (self.is_stale or (force and count > self._fitted_at)):
             return
         self._fitting, self._fitted_at = True, count
         try:
