@@ -1,5 +1,15 @@
+import signal
+
 import pytest
 from toy_solver import Toy
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _signals_reach_children():
+    """Under nohup, children would inherit an ignored signal. They do not inherit a handler."""
+    for number in signal.SIGHUP, signal.SIGINT:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture

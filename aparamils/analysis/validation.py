@@ -93,6 +93,11 @@ class Validation:
         return cls(**values)
 
 
+def validation_pairs(scenario: Scenario) -> PairList:
+    assert scenario.test is not None
+    return PairList(scenario.test, scenario.target, _PAIR_SEED)
+
+
 async def validate(
     broker: Broker,
     scenario: Scenario,
@@ -108,7 +113,7 @@ async def validate(
     if scenario.test is None:
         return None
     default = scenario.space.default
-    pairs = PairList(scenario.test, scenario.target, _PAIR_SEED)
+    pairs = validation_pairs(scenario)
     size = min(scenario.validation.runs, pairs.limit)
     rows = await run_batch(
         broker,

@@ -4,6 +4,7 @@ import argparse
 import math
 import signal
 import sys
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,7 +16,8 @@ from common.prepare import prepare
 from common.tools import say
 
 import aparamils
-from aparamils.analysis.validation import Validation, validate
+from aparamils.analysis.batch import run_batch
+from aparamils.analysis.validation import Validation, validate, validation_pairs
 from aparamils.errors import AparamilsError, InputError, TargetError
 from aparamils.scenario.load import override
 from aparamils.scenario.model import Scenario
@@ -61,6 +63,7 @@ def parse() -> argparse.Namespace:
     add("--workers", type=count, default=usable_cores(), help="target runs at a time")
     add("--validation-runs", type=count, default=50, help="test pairs")
     add("--results", type=Path, default=RESULTS, help="the results file; the test runs' cache is beside it")
+    add("--retest", action="store_true", help="only test the results so far again, all at one time")
     add("--table", action="store_true", help="only print the results so far, in Markdown")
     return parser.parse_args()
 
@@ -96,10 +99,38 @@ async def on_test_pairs(scenario: Scenario, found: Configuration, cache: Path, w
     return validation
 
 
+def protocol_of(arguments: argparse.Namespace) -> str:
+    return f"{arguments.wall:g} s on {arguments.workers} workers, {arguments.validation_runs} test pairs"
+
+
+async def retest(scenario: Scenario, name: str, arguments: argparse.Namespace) -> None:
+    """A machine's speed drifts during a comparison, so all configurations take turns on each pair."""
+    outcomes, protocol = results.read(arguments.results), protocol_of(arguments)
+    found = {
+        index: scenario.space.complete(outcome.configuration)
+        for index, outcome in enumerate(outcomes)
+        if (outcome.scenario, outcome.protocol) == (name, protocol)
+    }
+    async with open_runs(scenario, None, arguments.workers) as broker:
+        pairs = validation_pairs(scenario)
+        rivals = list(dict.fromkeys([scenario.space.default, *found.values()]))
+        size = min(scenario.validation.runs, pairs.limit)
+        await run_batch(broker, rivals, pairs, scenario.target.cutoff, size=size)
+        for index, configuration in found.items():
+            test = await validate(broker, scenario, configuration, wall=math.inf, progress=lambda done: None)
+            outcomes[index] = replace(
+                outcomes[index],
+                cost=test.incumbent_cost,
+                default_cost=test.default_cost,
+                against_default=test.outcome,
+            )
+    results.write(arguments.results, outcomes)
+
+
 async def complete(scenario: Scenario, key: results.Key, arguments: argparse.Namespace) -> None:
     """Hold one session and record its outcomes, unless they are all recorded."""
     wall, workers, path = arguments.wall, arguments.workers, arguments.results
-    protocol = f"{wall:g} s on {workers} workers, {arguments.validation_runs} test pairs"
+    protocol = protocol_of(arguments)
     done = {outcome.key for outcome in results.read(path) if outcome.protocol == protocol}
     multiples = arguments.multiples if key.tuner == "focused" else [1]
     keys = {key._replace(tuner=results.longer(key.tuner, each)): each * wall for each in multiples}
@@ -127,7 +158,10 @@ def load(name: str, validation_runs: int) -> Scenario:
 
 def main() -> None:
     arguments = parse()
-    if not arguments.table:
+    if arguments.retest:
+        for name in arguments.scenarios:
+            anyio.run(retest, load(name, arguments.validation_runs), name, arguments)
+    elif not arguments.table:
         scenarios = {name: load(name, arguments.validation_runs) for name in arguments.scenarios}
         for peer in sorted(set(arguments.tuners) & set(setups.PEERS)):
             setups.install(peer)

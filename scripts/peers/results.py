@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from aparamils.analysis.statistics import wilcoxon
 from aparamils.errors import InputError
+from aparamils.store.files import write_atomically
 
 from .setups import PEERS
 
@@ -57,6 +58,10 @@ def read(path: Path) -> list[Outcome]:
 def append(path: Path, outcome: Outcome) -> None:
     with path.open("a") as file:
         file.write(json.dumps(asdict(outcome)) + "\n")
+
+
+def write(path: Path, outcomes: list[Outcome]) -> None:
+    write_atomically(path, "".join(json.dumps(asdict(outcome)) + "\n" for outcome in outcomes))
 
 
 def longer(tuner: str, multiple: float) -> str:

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from .markdown import table
 from .sessions import FIVE_HOURS, Outcome, Plan, Sessions
 
+_SCALING_REPETITIONS = 10
 _WORKERS = (1, 2, 4, 8, 16, 32, 64)
-_SCALING = {"focused": 1500, "guided": 150}
+_SCALING = {"focused": 600, "guided": 100}
 """The CPU seconds whose result on one worker sets the cost to reach."""
 
 
@@ -54,7 +55,7 @@ def workers(sessions: Sessions, plots: Path) -> str:
     for strategy, cpu in _SCALING.items():
         budgets = {width: cpu * (2 if width < 16 else 4) for width in _WORKERS}
         runs = {
-            w: sessions(Plan("few decisive", strategy, cpu=budget, workers=w))
+            w: sessions(Plan("few decisive", strategy, cpu=budget, workers=w), _SCALING_REPETITIONS)
             for w, budget in budgets.items()
         }
         goal = math.exp(fmean(math.log(outcome.at(cpu)) for outcome in runs[1]))

@@ -99,7 +99,10 @@ def test_a_signal_prints_the_best_so_far_and_a_running_session_has_a_report(cli,
             assert cli("report", "out").status == 0
         finally:
             tuner.send_signal(stop)
-        result = json.loads(tuner.communicate(timeout=30)[0])
+        try:
+            result = json.loads(tuner.communicate(timeout=30)[0])
+        finally:
+            tuner.kill()
     assert (
         tuner.returncode == 130 and result["stop_reason"] == "interrupted" and result["incumbent"]["a"] == 0
     )

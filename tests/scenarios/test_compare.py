@@ -1,10 +1,11 @@
 import sys
+from argparse import Namespace
 from itertools import product
 
 import anyio
 import psutil
 import pytest
-from peers import results
+from peers import compare, results
 from peers.problem import clauses, decode
 from peers.referee import hold_session
 from peers.setups import HERE
@@ -73,3 +74,21 @@ def test_the_table_gives_medians_ratios_and_the_budget_to_match(tmp_path):
     assert "| smac | 10.5 (3 to 18), n=6, p=0.031 | 3.00 | 0 of 6 |" in table
     assert "| best peer |  | 2.00 |" in table
     assert "- s: more than 2 and at most 5" in table
+
+
+def test_a_retest_replaces_the_costs_of_its_own_scenario_only(tmp_path):
+    scenario = aparamils.build_scenario(
+        target={"command": "test {params.a} = y", "cutoff": 30},
+        parameters={"a": {"values": ["x", "y"], "default": "x"}},
+        instances={"train": ["one"], "test": ["two"]},
+        validation={"runs": 8},
+        directory=tmp_path,
+    )
+    arguments = Namespace(results=tmp_path / "results.jsonl", wall=1, workers=1, validation_runs=8)
+    for name in "s", "other":
+        stale = results.Outcome(name, "smac", 1, compare.protocol_of(arguments), 9, 9, "", 1, 1, {"a": "y"})
+        results.append(arguments.results, stale)
+    anyio.run(compare.retest, scenario, "s", arguments)
+    own, other = results.read(arguments.results)
+    assert (own.default_cost, own.against_default, other) == (300, "better", stale)
+    assert own.cost < 1
