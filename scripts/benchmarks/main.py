@@ -46,7 +46,7 @@ def main() -> int:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
-        description="Measures aparamils beside its targets, in about five minutes. Use an idle machine.\n"
+        description="Measures aparamils beside its targets, in about seven minutes. Use an idle machine.\n"
         "The exit status is 1 if a target is missed.",
         epilog="sections:\n" + "\n".join(f"  {name:<10} {run.__doc__}" for name, run in SECTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
