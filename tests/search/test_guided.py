@@ -99,7 +99,7 @@ def test_the_incumbent_rests_on_complete_runs_on_the_first_pairs():
     outcome, log = search(SyntheticLandscape(Terrain()), runs=400, workers=2)
     own = [(job, result) for job, result in log if job.configuration == outcome.incumbent]
     complete = {job.pair for job, result in own if result.status is Status.SUCCESS or job.captime == 5}
-    assert len(complete) >= outcome.incumbent_runs >= 5
+    assert len(complete) >= outcome.incumbent_runs > 10
 
 
 def test_hundreds_of_parameters_are_screened():
