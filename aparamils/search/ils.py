@@ -111,9 +111,7 @@ class _Chain:
     def _perturb(self, configuration: Configuration) -> Configuration:
         if self._settings.restart_instead_of_perturbing:
             return self._space.sample(self._random)
-        for _ in range(self._settings.perturbation):
-            configuration = next(self._space.neighbours(configuration, self._random), configuration)
-        return configuration
+        return self._space.wander(configuration, self._settings.perturbation, self._random)
 
     async def _can_go_on(self) -> bool:
         if self._evaluator.broker.ledger.stop.reason is not None:

@@ -108,6 +108,12 @@ class Space:
             assignment[self.index[name]] = value
         return self._changed(config, assignment, changes) if self.allows(assignment) else None
 
+    def wander(self, configuration: Configuration, moves: int, rng: Random) -> Configuration:
+        """Where that many random one-exchange moves lead."""
+        for _ in range(moves):
+            configuration = next(self.neighbours(configuration, rng), configuration)
+        return configuration
+
     def neighbours(self, config: Configuration, rng: Random) -> Iterator[Configuration]:
         """The legal moves of one active parameter to another point of its grid, in random order."""
         grids = self._grids

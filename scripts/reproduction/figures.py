@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from statistics import fmean, median
+from statistics import geometric_mean, median
 
 from matplotlib.figure import Figure
 
@@ -44,7 +44,7 @@ def figure_3(sessions: Sessions, plots: Path) -> str:
 def time_to_reach(outcomes: list[Outcome], goal: float) -> float:
     """When the sessions' geometric mean cost first falls to the goal."""
     for time in sorted({time for outcome in outcomes for time, _ in outcome.curve}):
-        if fmean(math.log(outcome.at(time)) for outcome in outcomes) <= math.log(goal):
+        if geometric_mean(outcome.at(time) for outcome in outcomes) <= goal:
             return time
     return math.inf
 
@@ -58,7 +58,7 @@ def workers(sessions: Sessions, plots: Path) -> str:
             w: sessions(Plan("few decisive", strategy, cpu=budget, workers=w), _SCALING_REPETITIONS)
             for w, budget in budgets.items()
         }
-        goal = math.exp(fmean(math.log(outcome.at(cpu)) for outcome in runs[1]))
+        goal = geometric_mean(outcome.at(cpu) for outcome in runs[1])
         times = [time_to_reach(outcomes, goal * (1 + 1e-9)) for outcomes in runs.values()]
         speed_ups = [times[0] / time or math.nan for time in times]
         axes.loglog(_WORKERS, speed_ups, "o-", label=strategy, base=2)

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 from statistics import median
 
+from common.launch import OPTIONAL
 from common.prepare import prepare
 from common.tools import UnavailableError, say
 
@@ -31,7 +32,7 @@ def table_3(memory: Path, minutes: float) -> str:
         try:
             result = aparamils.tune(aparamils.load_scenario(prepare(name)), seed=seed, wall=60)
         except UnavailableError as error:
-            if name != "cplex-regions100":
+            if name not in OPTIONAL:
                 raise
             say(f"{name}: skipped, since {error}")
             names.remove(name)

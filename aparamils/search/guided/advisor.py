@@ -193,9 +193,8 @@ class Advisor:
         return surfaces.minimise(self._levels(centre), free)
 
     def _mutate(self, centre: Configuration) -> Configuration:
-        for _ in range(max(1, math.ceil(0.3 * self.reach * len(centre.active)))):
-            centre = next(self._space.neighbours(centre, self._random), centre)
-        return centre
+        moves = max(1, math.ceil(0.3 * self.reach * len(centre.active)))
+        return self._space.wander(centre, moves, self._random)
 
     def _realise(self, centre: Configuration, levels: Ints, *, exact: bool = False) -> Configuration:
         """The configuration with these levels, or as many of them as the forbidden clauses allow."""

@@ -50,10 +50,8 @@ class Chain:
         settings, space = self._shared.scenario.search, self._shared.scenario.space
         if self._random.random() < settings.restart_probability:
             return space.sample(self._random)
-        configuration = self._shared.advisor.draw(optimum, 2.0)
-        for _ in range(settings.perturbation if configuration == optimum else 0):
-            configuration = next(space.neighbours(configuration, self._random), configuration)
-        return configuration
+        drawn = self._shared.advisor.draw(optimum, 2.0)
+        return space.wander(drawn, settings.perturbation, self._random) if drawn == optimum else drawn
 
     async def _descend(self, current: Configuration) -> None:
         """First improvement. Whatever beats the incumbent replaces it, which is the acceptance test."""

@@ -140,7 +140,7 @@ class Guided:
     def _finalists(self) -> list[Configuration]:
         advisor = self.advisor
         favourites = [advisor.favourite(self.evaluator.incumbent, _CAUTION * k) for k in (1, 0, 2.5)]
-        proven = [] if self.prober.best is None else [self.prober.best]
+        proven = [] if (best := self.prober.best) is None else [best]
         ranked = sorted([favourites[0], *proven], key=advisor.expected)
         return [*ranked, *favourites[1:]]
 
