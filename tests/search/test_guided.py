@@ -2,9 +2,10 @@ import math
 import statistics
 
 import pytest
-from scripted import Scripted, choices, search
+from scripted import Scripted, choices, search, with_evaluator
 
 from aparamils.runs.records import Status
+from aparamils.search.guided.strategy import Guided
 from aparamils.simulation.landscape import luck
 from aparamils.simulation.synthetic import SyntheticLandscape, Terrain
 from aparamils.space.parameter import Range
@@ -128,3 +129,30 @@ def test_probes_are_not_given_the_cutoff_because_most_runs_stagnate():
 
     _, log = search(Scripted(choices(**dict.fromkeys("abcdef", range(5))), cost), runs=80)
     assert statistics.median(job.captime for job, _ in log[20:60]) < 0.1
+
+
+def test_a_race_lost_to_an_incumbent_with_few_runs_reopens_as_the_search_ages():
+    landscape = Scripted(choices(a=range(2)), lambda values, *_: 1.0 + values["a"])
+
+    async def test(evaluator, configuration, log):
+        guided, slower = Guided(landscape.scenario, evaluator, "0", None), configuration(a=1)
+        assert not await guided.race(slower, evaluator.incumbent, 3, 0, promising=False)
+        assert not guided.is_open(slower, evaluator.incumbent)
+        for index in range(200):
+            await evaluator.ask(slower, evaluator.pairs[index], 5.0, 0)
+        assert evaluator.incumbent_runs <= 3
+        assert guided.is_open(slower, evaluator.incumbent)
+
+    with_evaluator(landscape, test)
+
+
+def test_values_that_speed_up_easy_instances_and_slow_down_hard_ones_are_avoided():
+    def cost(values, instance, seed):
+        hasty = sum(values[name] for name in "abcdef")
+        typical = 0.02 * 1.1**-hasty if instance % 4 else 0.05 * 1.6**hasty
+        return typical * (0.5 + luck(values, instance, seed))
+
+    space = choices(**dict.fromkeys("abcdef", (1, 0)), **dict.fromkeys("ghijkl", range(3)))
+    for seed in range(3):
+        outcome, _ = search(Scripted(space, cost, instances=40), runs=900, seed=seed)
+        assert sum(outcome.incumbent.active[name] for name in "abcdef") <= 1

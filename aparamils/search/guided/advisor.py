@@ -19,9 +19,11 @@ from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.space import Space
 
-_TEMPERATURE = 0.65
+_TEMPERATURE = 0.6
 """A session is too short to repay all the exploring that true Thompson draws, at 1, would do."""
-_FREE_PARAMETERS = 25
+_FREE_PARAMETERS = 40
+_CAUTION = 0.3
+"""Posterior deviations by which a value must beat the default's to enter the model's favourite."""
 _REFIT_SHARE = 0.04
 _SECONDS_PER_FIT = 2.0
 _MOST_DRAWS = 48
@@ -50,6 +52,7 @@ class Advisor:
         self._fitted_at = 0
         self._fitting = False
         self._draws: list[Ints] = []
+        self._favourites: dict[tuple[str, float], Configuration] = {}
         self._mean: Surfaces | None = None
         self.evidence = Evidence(self._axes, scorer)
         self.posterior: Posterior | None = None
@@ -72,6 +75,7 @@ class Advisor:
         finally:
             self._fitting = False
         self._draws.clear()
+        self._favourites.clear()
         self.fits += 1
 
     def _runs_between_fits(self) -> int:
@@ -117,16 +121,17 @@ class Advisor:
             levels[axis] = (levels[axis] + self._random.randrange(1, size)) % size
         return self._realise(centre, levels)
 
-    def favourite(self, centre: Configuration, caution: float) -> Configuration:
-        """The configuration that the model expects to be best."""
+    def favourite(self, centre: Configuration, caution: float = 1.0) -> Configuration:
+        """The configuration that the model expects to be best, with a multiple of the usual caution."""
         if self._mean is None:
             return centre
-        with _one_thread():
-            levels = self._mean.minimise(
-                self._levels(centre), np.ones((len(self._axes.all), 2), bool), caution
-            )
-        candidates = [self._realise(centre, column, exact=True) for column in levels.T]
-        return min(candidates, key=self.expected)
+        if (key := (centre.id, caution)) not in self._favourites:
+            free = np.ones((len(self._axes.all), 2), bool)
+            with _one_thread():
+                levels = self._mean.minimise(self._levels(centre), free, caution * _CAUTION)
+            candidates = [self._realise(centre, column, exact=True) for column in levels.T]
+            self._favourites[key] = min(candidates, key=self.expected)
+        return self._favourites[key]
 
     def expected(self, configuration: Configuration) -> float:
         """The predicted response on an average instance."""

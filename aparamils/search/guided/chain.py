@@ -110,7 +110,7 @@ class Chain:
             is_due = shared.prober.due
             least_gain = math.inf if shared.prober.overdue else _URGENT_GAIN if is_due else -math.inf
             if (favourite := shared.new_favourite(least_gain)) is not None:
-                await self._race(favourite, evaluator.incumbent, extend=not is_due, promising=True)
+                await self._race(favourite, evaluator.incumbent, promising=True)
             elif is_due and self._random.random() < _JUMP_SHARE:
                 jump = shared.advisor.jump(evaluator.incumbent)
                 if await shared.prober.survives(jump, self._index):

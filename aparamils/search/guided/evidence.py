@@ -65,10 +65,7 @@ class Evidence:
         scorer = self._scorer
         cost, censored = scorer.cost(result, pair.instance), not scorer.solved(result)
         if scorer.timed and result.status is Status.TIMEOUT:
-            # A timeout enters part of the way to its penalty: enough to repel, not enough to drown the rest.
-            cost = result.captime * (
-                math.sqrt(scorer.objective.penalty) if result.captime >= scorer.cutoff else 1
-            )
+            cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff else 1)
         elif censored:
             cost = math.inf
         instance = self.instances.setdefault(pair.instance, len(self.instances))

@@ -18,12 +18,14 @@ Term = tuple[int, ...]
 """One axis, or two."""
 
 # Priors are deviations of the response. They were chosen in the simulator.
-_MAIN_PRIOR = 0.25
+_MAIN_PRIOR = 0.18
 _PAIR_PRIOR = 0.08
 _AWAY_PRIOR = 0.03
 """What leaving a default is expected to cost, and the deviation of that. Defaults are chosen with care."""
 _FAR_DISCOUNT = 0.3
 _REPEAT_DISCOUNT = 0.02
+_STAKE = 0.6
+"""A run's weight grows with this power of its instance's typical time."""
 
 _USUAL_PAIRS = 8
 _MOST_PAIRS = 20
@@ -75,6 +77,7 @@ class Model:
         columns = self._columns(terms)
         prior_mean = np.zeros(features.shape[1])
         prior_mean[:2] = sample.y.mean(), _AWAY_PRIOR * min(1.0, 30 / len(self.axes.all))
+        stakes = _stakes(sample, guess - surface)
         for _ in range(1 if previous is not None else 4):
             prior_variance = np.empty(features.shape[1])
             prior_variance[:2] = 9.0, _AWAY_PRIOR**2
@@ -88,7 +91,7 @@ class Model:
                 prior_mean,
                 prior_variance,
                 deviations=np.sqrt(1 + _FAR_DISCOUNT * np.minimum(excess, 3.0) ** 2),
-                relevance=1 / (1 + _REPEAT_DISCOUNT * (sample.repeats - 1)),
+                relevance=stakes / (1 + _REPEAT_DISCOUNT * (sample.repeats - 1)),
                 noise=self.noise,
                 hardness=self.hardness,
                 guess=guess,
@@ -228,6 +231,14 @@ def _instance_offsets(sample: Sample, surface: Floats, previous: Posterior) -> F
     known = min(len(effects), len(previous.instance_effects))
     effects[:known] = previous.instance_effects[:known]
     return np.array(effects[sample.instance])
+
+
+def _stakes(sample: Sample, instance_offsets: Floats) -> Floats:
+    """Hard instances make up most of a mean time, so where they disagree with easy ones they count more."""
+    if not math.isnan(sample.unit):
+        return np.ones(len(instance_offsets))
+    stakes = np.exp(_STAKE * np.clip(instance_offsets - instance_offsets.mean(), -2.0, 2.0))
+    return np.array(stakes / stakes.mean())
 
 
 def _square_root(covariance: Floats) -> Floats:

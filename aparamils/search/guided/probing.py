@@ -1,4 +1,4 @@
-"""Learning runs: each tries a fresh draw from the model once, under a tight cap."""
+"""Learning runs: each tries a fresh draw from the model once, under a cap."""
 
 import math
 import random
@@ -18,10 +18,14 @@ from aparamils.space.configuration import Configuration
 _EARLY_SHARE = 0.9
 _LATE_SHARE = 0.4
 _ENOUGH_RUNS = 600
-_RUNS_PER_POOLED_PAIR = 10
-_CAP_ROOM = 0.35
-"""In log time, above the prediction. A slower run has already shown that its configuration is no gain."""
-_BEYOND_QUICK = 3.0
+_RUNS_PER_POOLED_PAIR = 12
+_RUNS_TO_RIPEN = 20
+"""For each parameter. Quick runs find the large effects, but only slow ones show what decides the mean."""
+_CAP_ROOM = 0.2, 1.2
+"""In log time, above the prediction: at first, and once the model is ripe."""
+_EASY_BIAS = 2.0, 0.25
+"""How strongly probes avoid hard instances: at first, and once the model is ripe."""
+_BEYOND_QUICK = 8.0
 _MOST_DEBT = 0.2
 _REMEMBERED = 40
 _TRIES = 3
@@ -38,6 +42,7 @@ class Prober:
         self._random = random.Random(f"probes {seed}")
         self._caps = evaluator.scorer.timed and scenario.search.capping != "none"
         self._enough = _ENOUGH_RUNS + 20 * len(scenario.space.parameters)
+        self._ripe_at = 100 + _RUNS_TO_RIPEN * len(scenario.space.parameters)
         self._widest = advisor.reach
         self._pending: set[RunKey] = set()
         self._credit = 0.0
@@ -97,9 +102,9 @@ class Prober:
         """Probes that would teach something new; it ends when the model offers only old ones."""
         broker, misses = self._evaluator.broker, 0
         while misses < _TRIES:
-            configuration = self._advisor.draw(
-                self._evaluator.incumbent, 3.0 if misses == _TRIES - 1 else None
-            )
+            # The incumbent lags behind the model, since races are rare while it learns.
+            centre = self._advisor.favourite(self._evaluator.incumbent)
+            configuration = self._advisor.draw(centre, 3.0 if misses == _TRIES - 1 else None)
             candidates = (self._job(configuration, chain) for _ in range(_TRIES))
             new = (
                 j
@@ -124,6 +129,9 @@ class Prober:
         early = _EARLY_SHARE if self._evaluator.max_runs > 1 else 0.5
         return _LATE_SHARE + (early - _LATE_SHARE) * self.youth
 
+    def _ripened(self, early: float, late: float) -> float:
+        return early + (late - early) * min(1.0, self._advisor.evidence.count / self._ripe_at)
+
     def _job(self, configuration: Configuration, chain: int) -> Job:
         evaluator, advisor = self._evaluator, self._advisor
         # Each new instance costs a run to gauge, so the pool of pairs grows slowly.
@@ -131,8 +139,8 @@ class Prober:
         while True:
             pair = evaluator.pairs[self._random.randrange(min(pool, evaluator.max_runs))]
             effect, variance = advisor.instance_effect(pair.instance)
-            # A hard instance teaches no more than a typical one, but takes longer.
-            if not evaluator.scorer.timed or self._random.random() < max(0.05, math.exp(-max(effect, 0))):
+            chance = max(0.05, math.exp(-self._ripened(*_EASY_BIAS) * max(effect, 0)))
+            if not evaluator.scorer.timed or self._random.random() < chance:
                 break
         if not self._caps:
             return Job(configuration, pair, evaluator.scorer.cutoff, chain)
@@ -141,7 +149,8 @@ class Prober:
             seconds = 2 * max(known, default=math.inf)
         else:
             expected = min(advisor.expected(configuration), advisor.expected(evaluator.incumbent) + 0.3)
-            room = _CAP_ROOM * max(0.6, math.sqrt(advisor.posterior.noise**2 + variance) / 0.7) ** 0.5
+            deviation = math.sqrt(advisor.posterior.noise**2 + variance)
+            room = self._ripened(*_CAP_ROOM) * max(0.6, deviation / 0.7) ** 0.5
             seconds = math.exp(min(expected + effect + room, 50))
         return Job(configuration, pair, evaluator.captime(min(seconds, self._ceiling(pair.instance))), chain)
 

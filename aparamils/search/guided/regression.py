@@ -7,10 +7,7 @@ import numpy as np
 
 from aparamils.search.guided.axes import Floats
 from aparamils.search.guided.evidence import Sample
-
-_Z = np.linspace(-6.0, 6.0, 241)
-_HAZARD = np.array([math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(z / math.sqrt(2)) for z in _Z])
-_TAIL_DEGREES = 5.0
+from aparamils.search.guided.noise import pull
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,8 @@ def regress(
     `deviations` are each run's noise relative to `noise`, and `relevance` discounts runs that repeat others.
     """
     sigma = noise * deviations
-    targets, information, squares = _linearise(sample, guess, sigma)
+    residuals, information, _ = pull((sample.y - guess) / sigma, sample.censored)
+    targets = guess + sigma * residuals
     precisions = information * relevance / sigma**2
 
     # Integrating the instance effects out keeps the system small, however many instances there are.
@@ -62,26 +60,10 @@ def regress(
     effects, uncertainty = np.zeros(instances[-1] + 1), np.full(instances[-1] + 1, hardness**2)
     effects[instances], uncertainty[instances] = variances * (target_totals - totals @ mean), variances
     predictions = features @ mean + effects[sample.instance]
-    _, information, squares = _linearise(sample, predictions, sigma)
+    squares = pull((sample.y - predictions) / sigma, sample.censored).square
     fitted = np.sum(1 - np.diag(covariance) / prior_variance) + np.sum(1 - variances / hardness**2)
     freedom = max(len(targets) - fitted, 0.2 * len(targets))
     estimate = math.sqrt((noise**2 * squares.sum() + 8 * 0.6**2) / (freedom + 8))
     return Fit(
         mean, covariance, effects, uncertainty, predictions, targets - predictions, precisions, estimate
     )
-
-
-def _linearise(sample: Sample, guess: Floats, sigma: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each run: a Gaussian stand-in's value and weight, and the expected squared standard residual.
-
-    A censored run only says that the cost is higher than `y`, so it counts for little where that is expected.
-    """
-    z = (sample.y - guess) / sigma
-    bounded = np.clip(z, -4.0, 4.0)
-    hazard = np.interp(bounded, _Z, _HAZARD)
-    # A lucky run can be very much faster than usual; that tail must not steer the fit.
-    robust = np.where(z < 0, np.minimum(1.0, (_TAIL_DEGREES + 2) / (_TAIL_DEGREES + z**2)), 1.0)
-    targets = np.where(sample.censored, np.maximum(sample.y, guess + sigma / (hazard - bounded)), sample.y)
-    information = np.where(sample.censored, hazard * (hazard - bounded), robust)
-    squares = np.where(sample.censored, 1 + bounded * hazard, robust * np.minimum(z**2, 25.0))
-    return targets, information, squares

@@ -25,8 +25,6 @@ from aparamils.space.configuration import Configuration
 _FINAL_SHARE = 0.15
 _INCUMBENT_SHARES = 0.035, 0.07
 """Of all runs, the number that the incumbent should rest on: at first, and in a long session."""
-_CAUTION = 0.3
-"""Posterior deviations by which a value must beat the default's to enter the model's favourite."""
 
 
 class Guided:
@@ -96,12 +94,15 @@ class Guided:
     @property
     def incumbent_runs_due(self) -> int:
         (early, late), count = _INCUMBENT_SHARES, self.advisor.evidence.count
-        return int(count * (late + (early - late) * self.prober.youth))
+        return min(int(count * (late + (early - late) * self.prober.youth)), self.evaluator.max_runs)
 
     def is_open(self, challenger: Configuration, rival: Configuration) -> bool:
-        """A lost race is worth repeating once the rival rests on twice as many runs."""
-        before = self._raced.get((challenger.id, rival.id), 0)
-        return challenger != rival and len(self.evaluator.history(rival).costs) >= 2 * before
+        """A lost race is worth repeating once it would be twice as long."""
+        runs = len(self.evaluator.history(rival).costs)
+        if rival == self.evaluator.incumbent:
+            # Only races give the incumbent more runs, so one that won by luck must not close them all.
+            runs = max(runs, self.incumbent_runs_due)
+        return challenger != rival and runs >= 2 * self._raced.get((challenger.id, rival.id), 0)
 
     async def race(
         self, challenger: Configuration, rival: Configuration, runs: int, chain: int, *, promising: bool
@@ -113,7 +114,7 @@ class Guided:
         """The model's choice, once for each fit, if it is expected to beat the incumbent by that much."""
         advisor, incumbent = self.advisor, self.evaluator.incumbent
         if self._favoured_at != advisor.fits:
-            self._favoured_at, self._favourite = advisor.fits, advisor.favourite(incumbent, _CAUTION)
+            self._favoured_at, self._favourite = advisor.fits, advisor.favourite(incumbent)
             self._gain = advisor.expected(incumbent) - advisor.expected(self._favourite)
         if self._gain < least_gain:
             return None
@@ -139,7 +140,7 @@ class Guided:
 
     def _finalists(self) -> list[Configuration]:
         advisor = self.advisor
-        favourites = [advisor.favourite(self.evaluator.incumbent, _CAUTION * k) for k in (1, 0, 2.5)]
+        favourites = [advisor.favourite(self.evaluator.incumbent, caution) for caution in (1, 0, 2.5)]
         proven = [] if (best := self.prober.best) is None else [best]
         ranked = sorted([favourites[0], *proven], key=advisor.expected)
         return [*ranked, *favourites[1:]]
