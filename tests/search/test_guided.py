@@ -146,13 +146,23 @@ def test_a_race_lost_to_an_incumbent_with_few_runs_reopens_as_the_search_ages():
     with_evaluator(landscape, test)
 
 
-def test_values_that_speed_up_easy_instances_and_slow_down_hard_ones_are_avoided():
+def test_the_model_sides_with_the_hard_instances_where_they_disagree_with_more_easy_ones():
     def cost(values, instance, seed):
-        hasty = sum(values[name] for name in "abcdef")
-        typical = 0.02 * 1.1**-hasty if instance % 4 else 0.05 * 1.6**hasty
+        typical = 0.01 * 0.8 ** values["hasty"] if instance % 4 else 0.5 * 1.5 ** values["hasty"]
         return typical * (0.5 + luck(values, instance, seed))
 
-    space = choices(**dict.fromkeys("abcdef", (1, 0)), **dict.fromkeys("ghijkl", range(3)))
-    for seed in range(3):
-        outcome, _ = search(Scripted(space, cost, instances=40), runs=900, seed=seed)
-        assert sum(outcome.incumbent.active[name] for name in "abcdef") <= 1
+    landscape = Scripted(choices(hasty=range(2)), cost, instances=40)
+
+    async def inline(work):
+        return work()
+
+    async def test(evaluator, configuration, log):
+        advisor = Guided(landscape.scenario, evaluator, "0", inline).advisor
+        for index in range(160):
+            for hasty in range(2):
+                await evaluator.ask(configuration(hasty=hasty), evaluator.pairs[index], 5.0, 0)
+        await advisor.settle()
+        assert advisor.fits == 3
+        assert advisor.expected(configuration(hasty=1)) > advisor.expected(configuration(hasty=0)) + 0.1
+
+    with_evaluator(landscape, test)

@@ -78,6 +78,12 @@ class Advisor:
         self._favourites.clear()
         self.fits += 1
 
+    async def settle(self) -> None:
+        """After many runs at once, the variances, weights and pairs of parameters take a few fits."""
+        for _ in range(3):
+            self._fitted_at = 0
+            await self.refresh(force=True)
+
     def _runs_between_fits(self) -> int:
         """It depends on the runs' results and not on the clock, so that a search repeats."""
         evidence = self.evidence

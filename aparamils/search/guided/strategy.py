@@ -58,8 +58,7 @@ class Guided:
                 configuration = known[id(values)] = known.get(id(values)) or space.complete(values)
                 if served := cache.lookup((configuration.id, pair), min(result.captime, cutoff)):
                     self.advisor.evidence.add(configuration, pair, served)
-        for _ in range(3):  # the variances and the pairs of parameters take a few fits to settle
-            await self.advisor.refresh(force=True)
+        await self.advisor.settle()
 
     async def run_chain(self, index: int) -> None:
         async with anyio.create_task_group() as background:
