@@ -3,15 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from aparamils.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from aparamils.api import atune, tune
     from aparamils.errors import AparamilsError, InputError, StoreError, TargetError
-    from aparamils.scenario.load import build_scenario, load_scenario
+    from aparamils.formats.load import build_scenario, load_scenario
     from aparamils.scenario.model import Scenario
     from aparamils.session.events import Incumbent
     from aparamils.session.result import Result
 
-__version__ = "1.0.0"
 
 __all__ = [
     "AparamilsError",
@@ -31,7 +32,7 @@ __all__ = [
 _HOMES = {
     "api": ("atune", "tune"),
     "errors": ("AparamilsError", "InputError", "StoreError", "TargetError"),
-    "scenario.load": ("build_scenario", "load_scenario"),
+    "formats.load": ("build_scenario", "load_scenario"),
     "scenario.model": ("Scenario",),
     "session.events": ("Incumbent",),
     "session.result": ("Result",),

@@ -10,8 +10,8 @@ from typing import TypedDict, Unpack
 from anyio.from_thread import start_blocking_portal
 
 from aparamils.errors import InputError
+from aparamils.formats.load import override
 from aparamils.runs.budget import Stop
-from aparamils.scenario.load import override
 from aparamils.scenario.model import Capping, Scenario, Strategy
 from aparamils.session.events import Incumbent, Observer, Progress
 from aparamils.session.result import Result
@@ -101,7 +101,7 @@ async def atune(
     with ExitStack() as stack:
         display = Observer()
         if progress:
-            from aparamils.cli.display import open_display  # rich is slow to import
+            from aparamils.display.choice import open_display
 
             display = stack.enter_context(open_display())
         return await run_session(

@@ -3,6 +3,8 @@ import signal
 import pytest
 from toy_solver import Toy
 
+pytest_plugins = ["cli_kit"]
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _signals_reach_children():

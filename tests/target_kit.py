@@ -9,15 +9,14 @@ import anyio
 import psutil
 
 from aparamils.runs.records import Instance, RunRequest, RunResult
-from aparamils.scenario.model import Objective, Scenario, Target
+from aparamils.scenario.model import RunSpec, Target
 from aparamils.targets.runner import open_runner
 
 SPIN = "while :; do :; done"
 
 
-def scenario_for(folder: Path, measure: str = "runtime", **target) -> Scenario:
-    """The runner never looks at the space."""
-    return Scenario(Target(folder, **{"cutoff": 20.0, **target}), None, Objective(measure))
+def spec_for(folder: Path, measure: str = "runtime", **target) -> RunSpec:
+    return RunSpec(Target(folder, **{"cutoff": 20.0, **target}), measure)
 
 
 def shell(script: str, *arguments: str) -> tuple[str, ...]:
@@ -37,17 +36,17 @@ def request(captime: float = 20.0, instance: str = "", seed: int = 7, **values) 
     return RunRequest(values, Instance(instance), seed, captime)
 
 
-def run_all(scenario: Scenario, *requests: RunRequest) -> list[RunResult]:
+def run_all(spec: RunSpec, *requests: RunRequest) -> list[RunResult]:
     async def main() -> list[RunResult]:
-        async with open_runner(scenario, 1) as runner:
+        async with open_runner(spec, 1) as runner:
             return [await runner.run(each) for each in requests]
 
     return anyio.run(main)
 
 
 def run_once(folder: Path, measure: str = "runtime", captime: float | None = None, **target) -> RunResult:
-    scenario = scenario_for(folder, measure, **target)
-    return run_all(scenario, request(captime or scenario.target.cutoff))[0]
+    spec = spec_for(folder, measure, **target)
+    return run_all(spec, request(captime or spec.target.cutoff))[0]
 
 
 def recorded_pids(file: Path) -> list[int]:

@@ -1,1 +1,1 @@
-"""Validation, ablation, statistics, report and export."""
+"""Ablation, report and export of a stored session."""

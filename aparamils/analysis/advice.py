@@ -3,10 +3,10 @@
 import math
 import os
 
-from aparamils.analysis.verdict import FEWEST_UNITS
-from aparamils.analysis.wording import count, duration
 from aparamils.runs.records import Instance, RunResult, Status
 from aparamils.scenario.model import InstanceSet, Scenario
+from aparamils.validation.verdict import FEWEST_UNITS
+from aparamils.wording import count, duration
 
 _START_UP = 0.01
 _FEWEST_RUNS = 50

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 
-from aparamils.analysis.validation import cost_unit
-from aparamils.analysis.wording import count, duration, number
 from aparamils.scenario.model import Scenario
-from aparamils.search.scoring import Scorer
 from aparamils.session.result import STOP_REASONS, Result
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.command import options_file_text
+from aparamils.validation.validation import cost_unit
+from aparamils.wording import count, duration, number
 
 _NOTABLE_SHARE = 0.03
 
@@ -49,7 +48,7 @@ def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
         ("Runs", ", ".join(kind for index, kind in enumerate(kinds) if not index or kind[0] != "0")),
     ]
     if result.incumbent is not None:
-        cost = number(result.train_cost, cost_unit(Scorer(scenario)))
+        cost = number(result.train_cost, cost_unit(scenario.scorer))
         facts.append(("Training", f"{cost} ({result.objective}) on {count(result.train_runs, 'run')}"))
     return facts
 

@@ -1,1 +1,1 @@
-"""The command line: arguments, progress and messages."""
+"""Arguments and printing: one module for each command."""

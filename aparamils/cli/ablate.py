@@ -2,20 +2,19 @@
 
 from argparse import Namespace
 
-from aparamils.analysis.ablate import ablate
-from aparamils.analysis.ablation import Ablation, save_ablation
-from aparamils.analysis.validation import cost_unit
-from aparamils.analysis.verdict import verdict
-from aparamils.analysis.wording import number
-from aparamils.cli.display import Display
+from aparamils.analysis.ablation.record import Ablation, save_ablation
+from aparamils.analysis.ablation.walk import ablate
 from aparamils.cli.flags import require_pairs, with_flags
+from aparamils.cli.on_session import require_incumbent, run_more
 from aparamils.cli.output import say, say_json, say_prose, say_table
-from aparamils.cli.stored import require_incumbent, run_more
 from aparamils.cli.summary import say_command, say_evidence
+from aparamils.display.plain import Display
 from aparamils.runs.broker import Broker
 from aparamils.scenario.model import Scenario
-from aparamils.search.scoring import Scorer
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
+from aparamils.validation.validation import cost_unit
+from aparamils.validation.verdict import verdict
+from aparamils.wording import number
 
 _SHORTEST_DERIVED_WALL = 120.0
 
@@ -51,7 +50,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _say_ablation(scenario: Scenario, ablation: Ablation) -> None:
-    unit = cost_unit(Scorer(scenario))
+    unit = cost_unit(scenario.scorer)
     rows = [("Step", "Cost", "Gain", "Change"), ("0", number(ablation.default_cost, unit), "", "the default")]
     for index, step in enumerate(ablation.steps, 1):
         share = "" if step.share is None else f"{step.share:4.0%}"

@@ -6,23 +6,23 @@ from dataclasses import asdict
 from typing import Any
 
 from aparamils.analysis.advice import advise
-from aparamils.analysis.validation import cost_unit
-from aparamils.analysis.wording import count, duration, number
-from aparamils.cli.output import say, say_json, say_prose, say_table, short_path, tell
-from aparamils.cli.signals import run_cancellably
+from aparamils.cli.output import say, say_json, say_prose, say_table, short_path
 from aparamils.cli.summary import say_command
+from aparamils.display.stderr import tell
 from aparamils.errors import InputError, TargetError
+from aparamils.formats.load import load_file
+from aparamils.formats.toml.writer import to_toml
 from aparamils.runs.records import RunRequest, RunResult, Status
-from aparamils.scenario.load import load_file
+from aparamils.runs.signals import run_cancellably
 from aparamils.scenario.model import Scenario
-from aparamils.scenario.toml_writer import to_toml
-from aparamils.search.pairs import PairList
-from aparamils.search.scoring import Scorer
+from aparamils.scenario.pairs import PairList
 from aparamils.session.workers import parallel_runs
 from aparamils.space.parameter import Range
 from aparamils.space.space import Space
 from aparamils.targets.command import example_command
 from aparamils.targets.runner import open_runner
+from aparamils.validation.validation import cost_unit
+from aparamils.wording import count, duration, number
 
 
 def execute(arguments: Namespace) -> int:
@@ -51,7 +51,7 @@ def execute(arguments: Namespace) -> int:
 def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
     pair = PairList(scenario.train, scenario.target, scenario.search.seed)[0]
     request = RunRequest(scenario.space.default.active, pair.instance, pair.seed, scenario.target.cutoff)
-    command = example_command(scenario, request)
+    command = example_command(scenario.spec, request)
     workers = parallel_runs(scenario)
     if not arguments.json:
         say(f"Scenario {short_path(arguments.file)}")
@@ -74,7 +74,7 @@ def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
 
 
 async def _try_run(scenario: Scenario, request: RunRequest) -> RunResult:
-    async with open_runner(scenario, 1) as runner:
+    async with open_runner(scenario.spec, 1) as runner:
         return await runner.run(request)
 
 
@@ -86,7 +86,7 @@ def _say_findings(
             f"{trial.status.value} after {duration(trial.cpu)} of CPU, {duration(trial.wall)} of wall time"
         )
         if (cost := _trial_facts(scenario, request, trial)["cost"]) is not None:
-            outcome += f"; cost {number(cost, cost_unit(Scorer(scenario)))}"
+            outcome += f"; cost {number(cost, cost_unit(scenario.scorer))}"
         say("", "One run of the default", f"  {outcome}")
     if advice:
         say("", "Advice")
@@ -128,7 +128,7 @@ def _scenario_facts(scenario: Scenario) -> dict[str, Any]:
         **_space_facts(scenario.space),
         "train_instances": len(set(scenario.train.instances)),
         "test_instances": len(set(scenario.test.instances)) if scenario.test else 0,
-        "objective": Scorer(scenario).label,
+        "objective": scenario.scorer.label,
         "cutoff": scenario.target.cutoff if math.isfinite(scenario.target.cutoff) else None,
         "directory": str(scenario.target.directory),
         "warnings": list(scenario.warnings),
@@ -153,7 +153,7 @@ def _scenario_rows(scenario: Scenario, workers: int) -> list[tuple[str, str]]:
 
 
 def _trial_facts(scenario: Scenario, request: RunRequest, trial: RunResult) -> dict[str, Any]:
-    scorer = Scorer(scenario)
+    scorer = scenario.scorer
     return {
         "instance": request.instance.name,
         "seed": request.seed,

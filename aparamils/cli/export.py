@@ -5,11 +5,11 @@ import sys
 from argparse import Namespace
 
 from aparamils.analysis.export import COLUMNS, records, to_csv
-from aparamils.analysis.wording import printable, shell_line
-from aparamils.cli.stored import require_incumbent, write_output
+from aparamils.cli.on_session import require_incumbent, write_output
 from aparamils.errors import InputError
-from aparamils.session.stored import StoredSession, read_session
+from aparamils.session.reading import StoredSession, read_session
 from aparamils.targets.command import options_file_text
+from aparamils.wording import printable, shell_line
 
 
 def execute(arguments: Namespace) -> int:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from aparamils.errors import InputError
-from aparamils.scenario.load import override
+from aparamils.formats.load import override
 from aparamils.scenario.model import Scenario
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
 
-from aparamils.cli.output import tell
 from aparamils.cli.parser import OWN_PARSERS, build_parser
+from aparamils.display.stderr import tell
 from aparamils.errors import AparamilsError, InputError
 
 INTERRUPTED = 130

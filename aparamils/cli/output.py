@@ -1,4 +1,4 @@
-"""Results go to standard output and all else to standard error. Neither passes on control characters."""
+"""Results on standard output, with control characters shown and not obeyed."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from aparamils.analysis.wording import printable, shell_line
+from aparamils.wording import printable, shell_line
 
 
 def say(*lines: str) -> None:
@@ -36,13 +36,6 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 
 def say_json(data: object) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
-
-
-def tell(text: str) -> None:
-    """A closed terminal or pipe must not end a search, so a message may be lost."""
-    with suppress(OSError):
-        if sys.stderr is not None:
-            print(printable(text), file=sys.stderr, flush=True)
 
 
 def short_path(path: Path) -> str:

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
 
-from aparamils import __version__
+from aparamils.version import __version__
 
 OWN_PARSERS = {
     "init": "write a starter scenario, or draft one from a command line",

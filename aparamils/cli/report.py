@@ -3,10 +3,10 @@
 from argparse import Namespace
 from importlib.util import find_spec
 
+from aparamils.cli.on_session import write_output
 from aparamils.cli.output import say
-from aparamils.cli.stored import write_output
 from aparamils.errors import AparamilsError
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
 
 
 def execute(arguments: Namespace) -> int:

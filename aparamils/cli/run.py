@@ -3,14 +3,15 @@
 from argparse import Namespace
 from pathlib import Path
 
-from aparamils.cli.display import open_display
 from aparamils.cli.flags import with_flags
 from aparamils.cli.main import INTERRUPTED
-from aparamils.cli.output import say_json, tell
-from aparamils.cli.signals import run_interruptibly
+from aparamils.cli.output import say_json
 from aparamils.cli.summary import say_summary
+from aparamils.display.choice import open_display
+from aparamils.display.stderr import tell
+from aparamils.formats.load import load_scenario, override
 from aparamils.runs.budget import Stop
-from aparamils.scenario.load import load_scenario, override
+from aparamils.runs.signals import run_interruptibly
 from aparamils.session.result import Result
 from aparamils.session.tuning import run_session
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from aparamils.analysis import overview
-from aparamils.analysis.validation import Validation
-from aparamils.analysis.verdict import caveats, evidence
-from aparamils.analysis.wording import shell_line
 from aparamils.cli.output import say, say_prose, say_table, short_path
 from aparamils.scenario.model import Scenario
 from aparamils.session.result import FailureSummary, Result
 from aparamils.space.configuration import Value
+from aparamils.validation.validation import Validation
+from aparamils.validation.verdict import caveats, evidence
+from aparamils.wording import shell_line
 
 
 def say_summary(scenario: Scenario, result: Result) -> None:

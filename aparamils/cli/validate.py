@@ -6,19 +6,20 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from aparamils.analysis.validation import Validation, validate
-from aparamils.analysis.wording import duration
-from aparamils.cli.display import Display
 from aparamils.cli.flags import require_pairs, with_flags
-from aparamils.cli.output import say, say_json, say_prose, tell
-from aparamils.cli.stored import require_incumbent, run_more
+from aparamils.cli.on_session import require_incumbent, run_more
+from aparamils.cli.output import say, say_json, say_prose
 from aparamils.cli.summary import say_evidence
+from aparamils.display.plain import Display
+from aparamils.display.stderr import tell
 from aparamils.errors import InputError
+from aparamils.formats.tables.instances import find_instances, read_instances
+from aparamils.formats.tables.keys import Places
 from aparamils.runs.broker import Broker
-from aparamils.scenario.instances import find_instances, read_instances
-from aparamils.scenario.keys import Places
 from aparamils.scenario.model import InstanceSet, Scenario, ValidationSettings
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
+from aparamils.validation.validation import Validation, validate
+from aparamils.wording import duration
 
 
 def execute(arguments: Namespace) -> int:

@@ -8,10 +8,9 @@ import anyio
 from anyio.lowlevel import checkpoint
 
 from aparamils.errors import TargetError
-from aparamils.runs.budget import Ledger
+from aparamils.runs.budget import Budget, Ledger
 from aparamils.runs.cache import RunCache, RunKey
 from aparamils.runs.records import Pair, Runner, RunRequest, RunResult, Status
-from aparamils.scenario.model import Budget
 from aparamils.space.configuration import Configuration
 
 

@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import anyio
 
-from aparamils.scenario.model import Budget
-
 _SHORTEST_LOOK = 0.02
+
+
+@dataclass(frozen=True)
+class Budget:
+    wall: float | None = None
+    cpu: float | None = None
+    runs: int | None = None
+    iterations: int | None = None
+    min_charge: float = 0.0
+    """The least that one run is charged to `cpu`; ParamILS and SMAC use 0.1 s."""
 
 
 class Stop:

@@ -1,1 +1,1 @@
-"""The validated scenario, and the readers of users' files."""
+"""The validated scenario, whatever it was read from."""

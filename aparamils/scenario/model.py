@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from aparamils.runs.budget import Budget as Budget
 from aparamils.runs.records import Instance
+from aparamils.scenario.objective import Objective as Objective
+from aparamils.scenario.scoring import Scorer
 from aparamils.space.configuration import Value
 
 if TYPE_CHECKING:
     from aparamils.space.space import Space
 
-Measure = Literal["runtime", "wallclock", "runlength", "quality", "score", "speedup"]
-Statistic = Literal["mean", "median", "geomean", "q90", "adj_mean"]
 Strategy = Literal["guided", "focused", "basic", "random", "simple"]
 Capping = Literal["aggressive", "preserving", "none"]
 
@@ -54,11 +56,11 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Objective:
-    measure: Measure = "runtime"
-    statistic: Statistic = "mean"
-    penalty: float = 10.0
-    maximize: bool = False
+class RunSpec:
+    """All that it takes to do a run and judge it."""
+
+    target: Target
+    measure: str = "runtime"
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,6 @@ class InstanceSet:
     """One for each instance, which may then repeat: these pairs are used in order, and no others."""
     source: Path | None = field(default=None, compare=False)
     """The list file that they came from."""
-
-
-@dataclass(frozen=True)
-class Budget:
-    wall: float | None = None
-    cpu: float | None = None
-    runs: int | None = None
-    iterations: int | None = None
-    min_charge: float = 0.0
-    """The least that one run is charged to `cpu`; ParamILS and SMAC use 0.1 s."""
 
 
 @dataclass(frozen=True)
@@ -126,3 +118,11 @@ class Scenario:
     out: Path | None = None
     """The output folder that a legacy scenario names."""
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def spec(self) -> RunSpec:
+        return RunSpec(self.target, self.objective.measure)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer(self.objective, self.target.cutoff, self.target.cutoff_length)

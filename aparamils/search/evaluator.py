@@ -11,8 +11,8 @@ from anyio.lowlevel import checkpoint
 from aparamils.runs.broker import Broker
 from aparamils.runs.records import Pair, RunResult, Status
 from aparamils.scenario.model import Scenario
-from aparamils.search.pairs import PairList
-from aparamils.search.scoring import Score, Scorer, capped_score
+from aparamils.scenario.pairs import PairList
+from aparamils.scenario.scoring import Score, capped_score
 from aparamils.space.configuration import Configuration
 
 CAP_MARGIN = 0.001
@@ -64,7 +64,7 @@ class Evaluator:
         self, scenario: Scenario, broker: Broker, start: Configuration, listener: IncumbentListener
     ) -> None:
         settings = scenario.search
-        self.scorer = Scorer(scenario)
+        self.scorer = scenario.scorer
         self.pairs = PairList(scenario.train, scenario.target, settings.seed)
         adaptive = settings.strategy in ("focused", "guided")
         self.max_runs = min(self.pairs.limit, settings.n or (self.pairs.limit if adaptive else DEFAULT_N))

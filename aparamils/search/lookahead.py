@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from aparamils.runs.broker import Job
+from aparamils.scenario.scoring import Score
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.scoring import Score
 from aparamils.space.configuration import Configuration
 from aparamils.space.space import Space
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from aparamils.scenario.pairs import UNLIMITED
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.pairs import UNLIMITED
 from aparamils.space.configuration import Configuration
 
 

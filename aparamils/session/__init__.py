@@ -1,1 +1,1 @@
-"""One tuning session: it joins the scenario, search, target and store."""
+"""One sitting: set-up, resuming, recording and the result."""

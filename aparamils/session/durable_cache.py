@@ -24,7 +24,7 @@ class DurableCache(RunCache):
         super().__init__()
         self._scenario = scenario
         self._database = database
-        self.identity = target_identity(scenario, database.digest)
+        self.identity = target_identity(scenario.spec, database.digest)
         self.cpu_model = cpu_model()
         self.runs_on_other_cpus = database.select_target(self.identity, self.cpu_model)
         self.has_success = database.has_success()
@@ -40,7 +40,7 @@ class DurableCache(RunCache):
 
     def identify(self, instance: Instance) -> str:
         """Blocks."""
-        return instance_identity(self._scenario, instance, self._database.digest)
+        return instance_identity(self._scenario.spec, instance, self._database.digest)
 
     def is_ready(self, instance: Instance) -> bool:
         return instance in self._numbers

@@ -8,7 +8,7 @@ from aparamils.errors import TargetError
 from aparamils.runs.broker import Broker, Job
 from aparamils.runs.records import Failure, RunResult, Status
 from aparamils.scenario.model import Scenario
-from aparamils.search.pairs import PairList
+from aparamils.scenario.pairs import PairList
 
 _ALARM = 3
 """Failures, with nothing else, after which the probes start."""

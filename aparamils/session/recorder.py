@@ -8,7 +8,6 @@ from aparamils.runs.budget import Ledger
 from aparamils.runs.records import Failure, Instance, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.scoring import Scorer
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import Incumbent, Observer
 from aparamils.session.state import State, incumbent_to_json
@@ -30,7 +29,7 @@ class Recorder:
     ) -> None:
         self.state = state
         self._scenario = scenario
-        self._scorer = Scorer(scenario)
+        self._scorer = scenario.scorer
         self._ledger = ledger
         self._cache = cache
         self._database = database

@@ -12,7 +12,7 @@ from aparamils.session.events import Incumbent, RunRecord
 from aparamils.space.configuration import Value
 
 if TYPE_CHECKING:
-    from aparamils.analysis.validation import Validation
+    from aparamils.validation.validation import Validation
 
 STOP_REASONS = {
     "wall": "the wall-time budget is spent",

@@ -6,7 +6,6 @@ from contextlib import asynccontextmanager, suppress
 import anyio
 from anyio.to_thread import run_sync
 
-from aparamils.analysis.validation import Validation, validate
 from aparamils.errors import StoreError, TargetError
 from aparamils.runs.broker import Broker
 from aparamils.runs.budget import Ledger, Stop
@@ -17,7 +16,7 @@ from aparamils.search.search import Search
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import BusyWorker, Observer, Progress
 from aparamils.session.health import HealthCheck
-from aparamils.session.outcome import build_result, write_result
+from aparamils.session.publishing import build_result, write_result
 from aparamils.session.recorder import Recorder
 from aparamils.session.result import Result
 from aparamils.session.state import State
@@ -25,6 +24,7 @@ from aparamils.session.workers import flushing, parallel_runs
 from aparamils.space.configuration import Configuration
 from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import Changes, SessionDatabase
+from aparamils.validation.validation import Validation, validate
 
 _PROGRESS_SECONDS = 0.25
 _LEAST_VALIDATION_SECONDS = 30.0

@@ -9,7 +9,6 @@ from aparamils.errors import InputError
 from aparamils.runs.budget import Stop
 from aparamils.runs.tasks import first_error
 from aparamils.scenario.model import Scenario
-from aparamils.search.scoring import Scorer
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import Observer
 from aparamils.session.result import Result
@@ -38,7 +37,7 @@ async def run_session(
     folder = None if out is None else SessionFolder(out)
     with first_error():
         async with AsyncExitStack() as stack:
-            runner = await stack.enter_async_context(open_runner(scenario, parallel_runs(scenario)))
+            runner = await stack.enter_async_context(open_runner(scenario.spec, parallel_runs(scenario)))
             if folder:
                 stack.enter_context(folder.locked())
             cache = choose_cache(folder, cache, fresh=fresh, observer=observer)
@@ -79,7 +78,7 @@ def _warnings(scenario: Scenario, cache: DurableCache) -> list[str]:
 
 
 def _explain_capping(scenario: Scenario, observer: Observer) -> None:
-    scorer = Scorer(scenario)
+    scorer = scenario.scorer
     if scenario.search.capping != "none" and not scorer.cappable:
         observer.note(
             f"Comparisons run without capping, which is valid for a mean time but not for {scorer.label}."

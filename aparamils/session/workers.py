@@ -54,7 +54,7 @@ async def open_runs(
     """For runs outside a search, such as those of validation and ablation."""
     width = parallel_runs(scenario, workers)
     with first_error(), closing(await run_sync(CacheDatabase, cache)) as database:
-        async with open_runner(scenario, width) as runner:
+        async with open_runner(scenario.spec, width) as runner:
             runs = await run_sync(DurableCache, scenario, database)
             async with flushing(runs, runs.flush):
                 yield Broker(runner, runs, width)

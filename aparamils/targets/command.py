@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from aparamils.runs.records import Instance, RunRequest
-from aparamils.scenario.model import Scenario, Target
+from aparamils.scenario.model import RunSpec, Target
 from aparamils.scenario.placeholders import BY_NAME, PLACEHOLDER
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, WORK_FOLDER
@@ -19,18 +19,18 @@ _FIELD = re.compile(r"\{(name|value)\}")
 _BARE_OPTION = re.compile(r"--?[A-Za-z][^=\s{}]*")
 
 
-def tuned_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] | None:
+def tuned_command(spec: RunSpec, values: Mapping[str, Value]) -> list[str] | None:
     """A configuration's command, with placeholders for what differs between runs; None for a function."""
-    if scenario.target.function is not None:
+    if spec.target.function is not None:
         return None
-    return Template(scenario.target).general_words(values)
+    return Template(spec.target).general_words(values)
 
 
-def example_command(scenario: Scenario, request: RunRequest) -> list[str] | None:
+def example_command(spec: RunSpec, request: RunRequest) -> list[str] | None:
     """The exact call of a run, apart from the names of temporary files; None for a function."""
-    if scenario.target.function is not None:
+    if spec.target.function is not None:
         return None
-    return Template(scenario.target).words(request)
+    return Template(spec.target).words(request)
 
 
 def parameter_words(target: Target, values: Mapping[str, Value]) -> list[str]:

@@ -13,10 +13,10 @@ from itertools import pairwise
 from pathlib import Path
 
 from aparamils.runs.records import Instance
-from aparamils.scenario.model import Scenario, Target
+from aparamils.scenario.model import RunSpec, Target
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.command import Template, split_words
-from aparamils.targets.program import find_program
+from aparamils.targets.executable import find_program
 from aparamils.targets.sources import module_files, script_files
 
 Digest = Callable[[Path], str]
@@ -24,9 +24,9 @@ Digest = Callable[[Path], str]
 _OUTPUT_OPTION = re.compile(r"--?(log|out|output|(\w+[-_])?(log|out|output)[-_]?(file|path))", re.I)
 
 
-def target_identity(scenario: Scenario, digest: Digest) -> str:
+def target_identity(spec: RunSpec, digest: Digest) -> str:
     """Changes whenever a stored run might come out differently, and not when a domain is widened."""
-    target = scenario.target
+    target = spec.target
     words = target.command or target.wrapper
     return _hash(
         {
@@ -39,7 +39,7 @@ def target_identity(scenario: Scenario, digest: Digest) -> str:
             "files": [_content(target.directory / name, digest) for name in target.files],
             "env": {name: _portable(target, text) for name, text in target.env.items()},
             "call": _call_rules(target),
-            "judging": _judging_rules(scenario),
+            "judging": _judging_rules(spec),
         }
     )
 
@@ -54,8 +54,8 @@ def call_identity(target: Target, values: Mapping[str, Value]) -> str:
     return _hash(selected) if selected else ""
 
 
-def instance_identity(scenario: Scenario, instance: Instance, digest: Digest) -> str:
-    target = scenario.target
+def instance_identity(spec: RunSpec, instance: Instance, digest: Digest) -> str:
+    target = spec.target
     content = _content(target.directory / instance.name, digest) if instance.name else ""
     name = _portable(target, instance.name)
     if content and os.path.isabs(name):
@@ -111,7 +111,7 @@ def _content(path: Path, digest: Digest) -> str:
 
 def _program(target: Target, digest: Digest) -> str:
     if target.function is not None:
-        from aparamils.targets.fingerprint import function_identity
+        from aparamils.targets.functions.fingerprint import function_identity
 
         return function_identity(target, digest)
     word = (target.command or target.wrapper)[0]
@@ -158,8 +158,8 @@ def _call_rules(target: Target) -> list[object]:
     return [target.param_format, target.params_file_format if Template(target).uses("params_file") else ""]
 
 
-def _judging_rules(scenario: Scenario) -> list[object]:
-    target, measure = scenario.target, scenario.objective.measure
+def _judging_rules(spec: RunSpec) -> list[object]:
+    target, measure = spec.target, spec.measure
     if measure in ("score", "speedup"):
         measure = "runtime"
     anytime = measure == "quality" and (target.anytime or bool(target.wrapper))

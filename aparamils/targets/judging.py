@@ -5,7 +5,7 @@ import signal
 from typing import NamedTuple
 
 from aparamils.runs.records import Status
-from aparamils.scenario.model import Scenario
+from aparamils.scenario.model import RunSpec
 from aparamils.targets.command import Template
 from aparamils.targets.supervisor.messages import Outcome
 from aparamils.targets.wrapper import RESULT_LINE, Report, finite_number, read_report
@@ -37,9 +37,9 @@ def describe_exit(code: int | None) -> str:
 
 
 class Judge:
-    def __init__(self, scenario: Scenario) -> None:
-        self._target = target = scenario.target
-        self._measure = scenario.objective.measure
+    def __init__(self, spec: RunSpec) -> None:
+        self._target = target = spec.target
+        self._measure = spec.measure
         self._needs_value = self._measure in ("quality", "runlength")
         self._knows_cutoff = Template(target).uses("cutoff")
         self.patterns: tuple[str | None, ...] = ()

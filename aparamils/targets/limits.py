@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from aparamils.scenario.model import Scenario
+from aparamils.scenario.model import RunSpec
 
 _WALL_ROOM = 1.0
 _WRAPPER_ROOM = 2.0
@@ -15,19 +15,19 @@ class Limits(NamedTuple):
     forgive_queueing: bool
 
 
-def run_limits(scenario: Scenario, captime: float) -> Limits:
+def run_limits(spec: RunSpec, captime: float) -> Limits:
     """Under a CPU captime the wall limit is always that of the full cutoff.
 
     A run that starts slowly or waits for the disk has not used up a small captime, and stopping it early
     would put a false bound in the cache.
     """
-    target = scenario.target
+    target = spec.target
     cutoff = max(target.cutoff, captime)
     if math.isinf(cutoff):
         cutoff = 10 * captime + 10
     if target.wrapper:
         cpu, full = _backstop(captime, cutoff), _backstop(cutoff, cutoff)
-    elif scenario.objective.measure == "wallclock":
+    elif spec.measure == "wallclock":
         return Limits(math.inf, min(captime, target.wall_limit or math.inf), False)
     else:
         cpu, full = captime, cutoff
@@ -36,9 +36,9 @@ def run_limits(scenario: Scenario, captime: float) -> Limits:
     return Limits(cpu, full + cutoff + _WALL_ROOM, True)
 
 
-def grace(scenario: Scenario) -> float:
+def grace(spec: RunSpec) -> float:
     """Seconds between TERM and KILL: longer where there is a last result to print or a solver to stop."""
-    return 0.5 if scenario.target.anytime or scenario.target.wrapper else 0.1
+    return 0.5 if spec.target.anytime or spec.target.wrapper else 0.1
 
 
 def _backstop(captime: float, cutoff: float) -> float:

@@ -11,14 +11,20 @@ from contextlib import asynccontextmanager
 
 from aparamils.errors import InputError, TargetError
 from aparamils.runs.records import Failure, Runner, RunRequest, RunResult
-from aparamils.scenario.model import Scenario
+from aparamils.scenario.model import RunSpec
 from aparamils.targets.command import Template
 from aparamils.targets.cores import usable_cores
-from aparamils.targets.function import WHERE, function_arguments, function_name, function_source, load_error
+from aparamils.targets.executable import environment, find_program, require_program
+from aparamils.targets.functions.pickling import (
+    WHERE,
+    function_arguments,
+    function_name,
+    function_source,
+    load_error,
+)
 from aparamils.targets.judging import Judge, describe_exit
 from aparamils.targets.limits import Limits, grace, run_limits
 from aparamils.targets.pool import Pool
-from aparamils.targets.program import environment, find_program, require_program
 from aparamils.targets.supervisor import python_arguments
 from aparamils.targets.supervisor.messages import LOADING_VARIABLE, Order, Outcome, Setup
 
@@ -29,10 +35,10 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 @asynccontextmanager
-async def open_runner(scenario: Scenario, workers: int) -> AsyncIterator[Runner]:
+async def open_runner(spec: RunSpec, workers: int) -> AsyncIterator[Runner]:
     """Leaving the block ends every process. `workers` is the number of overlapping runs to prepare for."""
-    _check_surroundings(scenario)
-    runner = _ProgramRunner(scenario) if scenario.target.function is None else _FunctionRunner(scenario)
+    _check_surroundings(spec)
+    runner = _ProgramRunner(spec) if spec.target.function is None else _FunctionRunner(spec)
     try:
         runner.pool.hire_ahead(min(workers, usable_cores()))
         await runner.check()
@@ -41,7 +47,7 @@ async def open_runner(scenario: Scenario, workers: int) -> AsyncIterator[Runner]
         await runner.pool.close()
 
 
-def _check_surroundings(scenario: Scenario) -> None:
+def _check_surroundings(spec: RunSpec) -> None:
     if sys.platform in ("win32", "cygwin"):
         raise InputError(
             "aparamils cannot run targets on Windows, because it needs POSIX processes and signals",
@@ -53,26 +59,26 @@ def _check_surroundings(scenario: Scenario) -> None:
             'Put the call of tune under `if __name__ == "__main__":`.',
             where=WHERE,
         )
-    if not scenario.target.directory.is_dir():
+    if not spec.target.directory.is_dir():
         raise InputError(
-            f"the folder {scenario.target.directory} does not exist",
+            f"the folder {spec.target.directory} does not exist",
             "Put it back, or name the folder in which the target runs.",
             where="target.directory",
         )
 
 
 class _SupervisedRunner(ABC):
-    def __init__(self, scenario: Scenario, env: dict[str, str], function: str | bytes | None = None) -> None:
-        self._scenario = scenario
-        self._target = scenario.target
-        self._judge = Judge(scenario)
+    def __init__(self, spec: RunSpec, env: dict[str, str], function: str | bytes | None = None) -> None:
+        self._spec = spec
+        self._target = spec.target
+        self._judge = Judge(spec)
         setup = Setup(
             tuner=os.getpid(),
-            directory=str(scenario.target.directory),
+            directory=str(spec.target.directory),
             env=env,
             patterns=self._judge.patterns,
-            memory=scenario.target.memory,
-            grace=grace(scenario),
+            memory=spec.target.memory,
+            grace=grace(spec),
             portable=os.environ.get(PORTABLE_VARIABLE) == "1",
             search_path=[os.path.abspath(entry) for entry in sys.path],
             host=[sys.executable, "-P", *python_arguments("host")],
@@ -94,7 +100,7 @@ class _SupervisedRunner(ABC):
     def _refusal(self, outcome: Outcome) -> Exception: ...
 
     async def run(self, request: RunRequest) -> RunResult:
-        order = self._order(request, run_limits(self._scenario, request.captime))
+        order = self._order(request, run_limits(self._spec, request.captime))
         outcome = await self.pool.run(order)
         if outcome.unusable:
             raise self._refusal(outcome)
@@ -112,9 +118,9 @@ class _SupervisedRunner(ABC):
 
 
 class _ProgramRunner(_SupervisedRunner):
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario, environment(scenario.target))
-        self._template = Template(scenario.target)
+    def __init__(self, spec: RunSpec) -> None:
+        super().__init__(spec, environment(spec.target))
+        self._template = Template(spec.target)
         self._programs: dict[str, str] = {}
 
     async def check(self) -> None:
@@ -142,11 +148,11 @@ class _ProgramRunner(_SupervisedRunner):
 
 
 class _FunctionRunner(_SupervisedRunner):
-    def __init__(self, scenario: Scenario) -> None:
-        target = scenario.target
+    def __init__(self, spec: RunSpec) -> None:
+        target = spec.target
         # Left alone, each worker's numerical libraries would start a thread for every core.
         threads = dict.fromkeys(_THREAD_VARIABLES, str(target.cores))
-        super().__init__(scenario, threads | environment(target), function_source(target))
+        super().__init__(spec, threads | environment(target), function_source(target))
 
     async def check(self) -> None:
         outcome = await self.pool.run(Order(math.inf, math.inf, False, "", None))

@@ -9,7 +9,7 @@ from pathlib import Path
 from random import Random
 from signal import SIG_IGN, SIGINT, signal
 
-from aparamils.scenario.toml_writer import toml_value
+from aparamils.formats.toml.writer import toml_value
 from aparamils.store.files import write_atomically
 from aparamils.targets.cores import usable_cores
 

@@ -44,7 +44,10 @@ async def _measure(bench: Bench, work_ms: float, captime: float, repeats: int) -
             runs.append((result.cpu, float(clock.read_text())))
             clock.unlink()
 
-    async with open_runner(load_scenario(path), bench.cores) as runner, anyio.create_task_group() as group:
+    async with (
+        open_runner(load_scenario(path).spec, bench.cores) as runner,
+        anyio.create_task_group() as group,
+    ):
         for core in range(bench.cores):
             group.start_soon(repeat, runner, path.with_name(f"clock{core}"))
     return runs

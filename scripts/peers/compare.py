@@ -16,14 +16,14 @@ from common.prepare import prepare
 from common.tools import say
 
 import aparamils
-from aparamils.analysis.batch import run_batch
-from aparamils.analysis.validation import Validation, validate, validation_pairs
 from aparamils.errors import AparamilsError, InputError, TargetError
-from aparamils.scenario.load import override
+from aparamils.formats.load import override
 from aparamils.scenario.model import Scenario
 from aparamils.session.workers import open_runs
 from aparamils.space.configuration import Configuration
 from aparamils.targets.cores import usable_cores
+from aparamils.validation.batch import run_batch
+from aparamils.validation.validation import Validation, validate, validation_pairs
 
 from . import results, setups
 from .problem import describe

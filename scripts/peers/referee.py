@@ -82,7 +82,7 @@ async def hold_session(
     with TemporaryDirectory() as folder, first_error():
         log = Path(folder, "log")
         async with (
-            open_runner(scenario, workers) as runner,
+            open_runner(scenario.spec, workers) as runner,
             await anyio.create_tcp_listener(local_host="127.0.0.1") as listener,
             anyio.create_task_group() as tasks,
         ):

@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
-from aparamils.analysis.statistics import wilcoxon
 from aparamils.errors import InputError
 from aparamils.store.files import write_atomically
+from aparamils.validation.statistics import wilcoxon
 
 from .setups import PEERS
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from statistics import fmean, stdev
 
-from aparamils.analysis.statistics import wilcoxon
+from aparamils.validation.statistics import wilcoxon
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

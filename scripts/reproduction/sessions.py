@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from aparamils.scenario.load import load_file
+from aparamils.formats.load import load_file
 from aparamils.scenario.model import Budget, SearchSettings
 from aparamils.simulation.catalogue import PAPER, SHORT
 from aparamils.simulation.measured import MeasuredLandscape

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import Scripted, choices
 
-from aparamils.analysis.ablate import ablate
-from aparamils.analysis.ablation import load_ablation, needed_values, save_ablation
-from aparamils.analysis.moves import moves_towards
+from aparamils.analysis.ablation.moves import moves_towards
+from aparamils.analysis.ablation.record import load_ablation, needed_values, save_ablation
+from aparamils.analysis.ablation.walk import ablate
 from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from aparamils.analysis.export import to_csv
-from aparamils.analysis.wording import distinct_numbers, duration, printable, shell_line
+from aparamils.wording import distinct_numbers, duration, printable, shell_line
 
 
 def cell_for(value):

@@ -31,7 +31,7 @@ TINY = {
 }
 DRIVER = """\
 import ast, asyncio
-from aparamils.scenario.load import override
+from aparamils.formats.load import override
 from aparamils.session import tuning
 
 def run_briefly(scenario, run_session=tuning.run_session, **options):

@@ -1,13 +1,6 @@
-"""The scenarios and scripts are not installed, so their tests import them as the scripts do."""
-
 import shutil
-import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
-sys.path += [str(ROOT / "scenarios"), str(ROOT / "scripts")]
 
 
 @pytest.fixture(scope="session")

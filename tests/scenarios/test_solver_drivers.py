@@ -12,7 +12,7 @@ from common.generators.mip import Program
 from common.solvers.checking import WrongAnswerError, recorded_value
 from common.tools import COMMON
 
-from aparamils.scenario.load import load_file
+from aparamils.formats.load import load_file
 
 # Three bids of which any two clash: the optimum is 5, and the LP bound is 6.
 CLASHES = [({one: 1, other: 1}, "<=", 1) for one, other in ("ab", "bc", "ac")]

@@ -6,8 +6,8 @@ import anyio
 import pytest
 from scripted import Scripted, choices, with_evaluator
 
+from aparamils.scenario.scoring import Score, capped_score
 from aparamils.search.better import BetterFocused, BetterN
-from aparamils.search.scoring import Score, capped_score
 
 TIMES = {"one": 1.0, "half": 0.5, "same": 1.0, "three": 3.0, "never": 99.0, "crash": math.nan}
 LANDSCAPE = Scripted(choices(a=list(TIMES)), lambda values, *_: TIMES[values["a"]])

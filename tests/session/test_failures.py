@@ -7,7 +7,7 @@ import pytest
 from scripted import choices
 
 import aparamils
-from aparamils.session.suspect import find_suspect
+from aparamils.session.blame import find_suspect
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 

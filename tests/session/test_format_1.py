@@ -1,19 +1,24 @@
 """A session as the first release wrote it. Never rewrite the fixture: users' folders stay as they are."""
 
+import pickle
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 from toy_solver import Toy
 
+import aparamils
 from aparamils.cli.main import main
 from aparamils.session import durable_cache
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
+
+FIXTURES = Path(__file__).parents[1] / "fixtures/format-1"
 
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1", tmp_path / "moved")
+    shutil.copytree(FIXTURES / "command", tmp_path / "moved")
     monkeypatch.setattr(durable_cache, "cpu_model", lambda: "the fixture's CPU")
     return Toy(tmp_path / "moved")
 
@@ -47,3 +52,36 @@ def test_its_cache_serves_a_new_search(stored, tmp_path):
 @pytest.mark.parametrize("command", ["validate", "ablate", "report", "export"])
 def test_the_commands_work_on_it(stored, command):
     assert main([command, str(stored.out)]) == 0
+
+
+@pytest.fixture(params=["pickled", "named", "wrapper", "exit-codes"])
+def other_kind(request, tmp_path, monkeypatch):
+    """The scenario and the folder of a session of 30 runs."""
+    folder = shutil.copytree(FIXTURES / request.param, tmp_path / "moved")
+    monkeypatch.setattr(durable_cache, "cpu_model", lambda: "the fixture's CPU")
+    monkeypatch.chdir(folder)
+    if request.param != "pickled":
+        return aparamils.load_scenario("scenario.toml"), folder / "out"
+    if sys.version_info[:2] != (3, 11):
+        pytest.skip("the function was pickled by Python 3.11")
+    script = {"__name__": "__main__"}
+    exec(Path("tune.py").read_text(), script)
+    return script["scenario"], folder / "out"
+
+
+def test_every_kind_of_target_opens_and_resumes(other_kind):
+    scenario, out = other_kind
+    before = read_session(out).result
+    assert (before.incumbent, len(before.runs)) == ({"a": 2, "b": 3}, 30)
+    assert before.validation.default_cost - before.validation.incumbent_cost == 13
+    assert main(["validate", str(out), "--runs", "8"]) == main(["export", str(out)]) == 0
+    after = aparamils.tune(scenario, out=out, runs=36)
+    assert (after.runs[:30], len(after.runs)) == (before.runs, 36)
+    assert len({(run["configuration_id"], run["instance"], run["seed"]) for run in after.runs[29:]}) == 7
+    assert not (out / "earlier").exists()
+
+
+def test_a_pickled_result_loads():
+    result = pickle.loads((FIXTURES / "named/result.pickle").read_bytes())
+    assert result.to_json()["test"]["incumbent_cost"] == 5.5
+    assert result.validation.significant

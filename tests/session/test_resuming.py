@@ -10,7 +10,7 @@ import pytest
 from toy_solver import Toy
 
 from aparamils.session import durable_cache
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
 
 
 def wait_for(condition):

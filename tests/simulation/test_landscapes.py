@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from scripted import choices, search
 
+from aparamils.formats.load import load_file
 from aparamils.runs.records import Instance
-from aparamils.scenario.load import load_file
 from aparamils.simulation.catalogue import PAPER, SHORT
 from aparamils.simulation.measured import MeasuredLandscape
 from aparamils.simulation.synthetic import SyntheticLandscape, Terrain

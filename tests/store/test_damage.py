@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from aparamils.errors import StoreError
-from aparamils.session.stored import read_session
+from aparamils.session.reading import read_session
 from aparamils.store.files import write_atomically
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from target_kit import python, request, run_all, scenario_for
+from target_kit import python, request, run_all, spec_for
 
 from aparamils.targets.command import example_command, options_file_text, parameter_words, tuned_command
 
 
 def scenario(command: str, **target):
-    return scenario_for(Path("/"), command=tuple(command.split()), **target)
+    return spec_for(Path("/"), command=tuple(command.split()), **target)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_the_unnamed_instance_gives_no_word_but_an_empty_value_does():
 
 def test_an_instance_file_is_never_taken_for_an_option(tmp_path):
     (tmp_path / "-x").touch()
-    target = scenario_for(tmp_path, command=("s", "{instance}"))
+    target = spec_for(tmp_path, command=("s", "{instance}"))
     assert example_command(target, request(instance="-x")) == ["s", "./-x"]
 
 
@@ -64,7 +64,7 @@ def test_the_tuned_command_keeps_what_differs_between_runs():
     target = scenario("{python} -t{cutoff} --seed={seed} {params} {instance} {scratch}", cutoff=0.5)
     expected = [sys.executable, "-t0.5", "--seed={seed}", "--a=1e-08", "{instance}", "{scratch}"]
     assert tuned_command(target, {"a": 1e-8}) == expected
-    assert tuned_command(scenario_for(Path("/"), function="m:f"), {}) is None
+    assert tuned_command(spec_for(Path("/"), function="m:f"), {}) is None
     assert tuned_command(scenario("s {cutoff}", cutoff=math.inf), {}) == ["s", "2147483647"]
 
 
@@ -73,7 +73,7 @@ def test_a_real_process_gets_its_words_options_folder_and_environment(tmp_path):
 import json, os, sys
 json.dump([sys.argv[2:], open(sys.argv[1], "rb").read().decode(), os.environ["MODE"]], open("seen", "w"))"""
     command = python(code, "{params_file}", "{params.b}", "{instance}")
-    target = scenario_for(tmp_path, command=command, env={"MODE": "a b"})
+    target = spec_for(tmp_path, command=command, env={"MODE": "a b"})
     run_all(target, request(instance="ü 1.cnf; x", a="é", b=2))
     assert json.loads((tmp_path / "seen").read_text()) == [["2", "ü 1.cnf; x"], "a = é\n", "a b"]
     assert options_file_text(target.target, {"a": "é", "b": 2}) == "a = é\n"
@@ -81,7 +81,5 @@ json.dump([sys.argv[2:], open(sys.argv[1], "rb").read().decode(), os.environ["MO
 
 def test_a_call_longer_than_the_sockets_buffer_arrives(tmp_path):
     values = {f"parameter{index}": "v" * 40 for index in range(10_000)}
-    target = scenario_for(
-        tmp_path, command=python("import sys; sys.exit(len(sys.argv) != 10_001)", "{params}")
-    )
+    target = spec_for(tmp_path, command=python("import sys; sys.exit(len(sys.argv) != 10_001)", "{params}"))
     assert run_all(target, request(**values))[0].failure is None

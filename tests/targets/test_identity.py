@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy
 import pytest
-from target_kit import scenario_for
+from target_kit import spec_for
 
 from aparamils.runs.records import Instance
 from aparamils.targets.identity import call_identity, cpu_model, instance_identity, target_identity
@@ -46,7 +46,7 @@ def example(folder, measure="runtime", **changes):
         "main.py",
         "{instance}.sol",
     )
-    return scenario_for(folder, measure, **{"command": words, "files": ("named.txt",), **changes})
+    return spec_for(folder, measure, **{"command": words, "files": ("named.txt",), **changes})
 
 
 def identity(folder, measure="runtime", **changes):

@@ -6,7 +6,7 @@ import sys
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from target_kit import SPIN, python, request, run_all, run_once, scenario_for, shell
+from target_kit import SPIN, python, request, run_all, run_once, shell, spec_for
 
 from aparamils.errors import InputError
 from aparamils.runs.records import Status
@@ -29,7 +29,7 @@ def test_every_kind_of_failure_is_a_crash_without_a_value(tmp_path):
         "echo done; echo cost: many; exit 10": "cost is not a finite number",
     }
     rules = {"success_exit_codes": (10,), "success_pattern": "^done", "cost_pattern": COST, "anytime": True}
-    scenario = scenario_for(tmp_path, "quality", command=shell("{params.script}"), **rules)
+    scenario = spec_for(tmp_path, "quality", command=shell("{params.script}"), **rules)
     results = run_all(scenario, *(request(script=script) for script in kinds))
     assert [(r.status, r.value, r.failure.kind) for r in results] == [
         (Status.CRASH, None, kind) for kind in kinds.values()
@@ -51,7 +51,7 @@ def test_the_last_cost_counts_whatever_the_line_ends_and_the_stream(tmp_path):
         "echo cost: -25; echo cost: 3 >&2",
         "(sleep 0.02; echo cost: -25) &",
     ]
-    scenario = scenario_for(tmp_path, "quality", command=shell("{params.script}"), cost_pattern=COST)
+    scenario = spec_for(tmp_path, "quality", command=shell("{params.script}"), cost_pattern=COST)
     assert [r.value for r in run_all(scenario, *(request(script=script) for script in scripts))] == [-25] * 5
 
 
@@ -83,12 +83,12 @@ def test_an_anytime_target_may_print_its_cost_when_it_gets_term(tmp_path):
     ],
 )
 def test_runs_that_end_near_the_cutoff(tmp_path, word, outcome, status):
-    judge = Judge(scenario_for(tmp_path, command=("solver", word), cutoff=5))
+    judge = Judge(spec_for(tmp_path, command=("solver", word), cutoff=5))
     assert judge.verdict(outcome._replace(matches=(None, None)), 5).status is status
 
 
 def test_past_a_tiny_captime_a_success_is_a_timeout_but_a_crash_is_no_capped_run(tmp_path):
-    judge = Judge(scenario_for(tmp_path, command=("solver",)))
+    judge = Judge(spec_for(tmp_path, command=("solver",)))
     late = Outcome(cpu=0.002, exit_code=0, matches=(None, None))
     assert judge.verdict(late, 0.001).status is Status.TIMEOUT
     assert judge.verdict(late._replace(exit_code=1), 0.001).status is Status.CRASH

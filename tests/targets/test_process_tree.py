@@ -21,8 +21,8 @@ from target_kit import (
     request,
     run_all,
     run_once,
-    scenario_for,
     shell,
+    spec_for,
     until,
 )
 
@@ -57,7 +57,7 @@ def test_threads_count(tmp_path):
 
 
 def test_a_run_that_is_wider_than_all_before_it_is_still_stopped(tmp_path):
-    scenario = scenario_for(
+    scenario = spec_for(
         tmp_path, command=shell(f'sleep 0.01; [ "$1" = 1 ] || {{ ({SPIN}) & {SPIN}; }}', "{seed}")
     )
     *narrow, wide = run_all(scenario, *[request(0.1, seed=1)] * 6, request(0.1, seed=2))
@@ -114,7 +114,7 @@ def test_a_daemon_in_its_own_session_is_counted_and_killed(tmp_path, either_path
 
 @linux_only
 def test_a_daemon_without_environment_is_charged_to_its_own_run_and_reaped(tmp_path):
-    scenario = scenario_for(tmp_path, command=python(DAEMON % "{}", "{params.work}"))
+    scenario = spec_for(tmp_path, command=python(DAEMON % "{}", "{params.work}"))
     results = {}
 
     async def main():
@@ -170,7 +170,7 @@ def test_waiting_is_not_mistaken_for_using_up_a_small_captime(tmp_path):
 
 
 def test_under_the_wallclock_measure_the_captime_is_wall_time(tmp_path):
-    scenario = scenario_for(tmp_path, "wallclock", command=("sleep", "{params.t}"))
+    scenario = spec_for(tmp_path, "wallclock", command=("sleep", "{params.t}"))
     capped, done = run_all(scenario, request(0.05, t=60), request(math.inf, t=0.05))
     assert (capped.status, capped.captime) == (Status.TIMEOUT, 0.05)
     assert done.status is Status.SUCCESS and done.runtime == done.wall >= 0.05
@@ -211,7 +211,7 @@ def test_cancelling_ends_the_tree_and_removes_the_scratch_folder(tmp_path, eithe
     script = f"echo $1 > folder; trap '' TERM; sleep 60 & echo $! $$ $PPID > pids; {SPIN}"
 
     async def main():
-        async with open_runner(scenario_for(tmp_path, command=shell(script, "{scratch}")), 1) as runner:
+        async with open_runner(spec_for(tmp_path, command=shell(script, "{scratch}")), 1) as runner:
             async with anyio.create_task_group() as group:
                 group.start_soon(runner.run, request())
                 await until(lambda: runner.cpu_in_flight() > 0.02)
@@ -227,7 +227,7 @@ def test_a_scratch_folder_is_fresh_and_goes_whatever_it_holds(tmp_path):
     script = (
         'test -z "$(ls -A $1)" && echo $1 >> folders && mkdir $1/d && ln -s "$PWD" $1/d/link && chmod 0 $1/d'
     )
-    results = run_all(scenario_for(tmp_path, command=shell(script, "{scratch}")), request(), request())
+    results = run_all(spec_for(tmp_path, command=shell(script, "{scratch}")), request(), request())
     assert [result.status for result in results] == [Status.SUCCESS] * 2
     folders = set((tmp_path / "folders").read_text().split())
     assert len(folders) == 2 and not any(Path(folder).parent.exists() for folder in folders)
@@ -241,7 +241,7 @@ def test_the_death_of_a_supervisor_loses_neither_the_run_nor_its_processes(tmp_p
             await until(lambda: recorded_pids(tmp_path / "pids"))
             os.kill(recorded_pids(tmp_path / "pids")[1], signal.SIGKILL)
 
-        scenario = scenario_for(tmp_path, command=shell(script))
+        scenario = spec_for(tmp_path, command=shell(script))
         async with open_runner(scenario, 1) as runner, anyio.create_task_group() as group:
             group.start_soon(kill_supervisor)
             assert (await runner.run(request())).status is Status.SUCCESS
@@ -279,7 +279,7 @@ def test_windows_gets_a_clear_message(tmp_path, monkeypatch):
     async def main():
         monkeypatch.setattr(sys, "platform", "win32")
         with pytest.raises(InputError, match="WSL"):
-            async with open_runner(scenario_for(tmp_path, command=("true",)), 1):
+            async with open_runner(spec_for(tmp_path, command=("true",)), 1):
                 pass
         monkeypatch.undo()
 

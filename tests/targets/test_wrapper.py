@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from target_kit import SPIN, request, run_all, run_once, scenario_for, shell
+from target_kit import SPIN, request, run_all, run_once, shell, spec_for
 
 from aparamils.runs.records import Instance, RunRequest, Status
 from aparamils.targets import limits
@@ -16,7 +16,7 @@ ECHO = shell('printf "%s\\n" "$1"; exit 5')
 
 
 def report(folder, measure, *lines):
-    return run_all(scenario_for(folder, measure, wrapper=ECHO), *(request(2.0, line) for line in lines))
+    return run_all(spec_for(folder, measure, wrapper=ECHO), *(request(2.0, line) for line in lines))
 
 
 @pytest.mark.parametrize(
@@ -29,13 +29,13 @@ def report(folder, measure, *lines):
     ],
 )
 def test_the_call(style, specifics, expected):
-    scenario = scenario_for(Path("/"), wrapper=("w", '{"a": 1}'), wrapper_style=style)
+    scenario = spec_for(Path("/"), wrapper=("w", '{"a": 1}'), wrapper_style=style)
     call = example_command(scenario, RunRequest({"z": "a b", "-x": "01"}, Instance("i", specifics), -1, 0.5))
     assert call == ["w", '{"a": 1}', *expected, "--x", "01", "-z", "a b"]
 
 
 def test_the_tuned_call_has_the_full_cutoff():
-    scenario = scenario_for(Path("/"), wrapper=("w",), cutoff=5, cutoff_length=99)
+    scenario = spec_for(Path("/"), wrapper=("w",), cutoff=5, cutoff_length=99)
     assert tuned_command(scenario, {"a": 1}) == ["w", "{instance}", "", "5.0", "99", "{seed}", "-a", "1"]
 
 
@@ -104,12 +104,12 @@ def test_the_backstop_overrules_what_a_runaway_wrapper_claims(tmp_path, monkeypa
 
 
 def test_the_backstop_leaves_room_for_rounding_up(tmp_path):
-    cpu, wall, _ = limits.run_limits(scenario_for(tmp_path, wrapper=("w",), cutoff=1.2), 1.1)
+    cpu, wall, _ = limits.run_limits(spec_for(tmp_path, wrapper=("w",), cutoff=1.2), 1.1)
     assert 2 < cpu < wall < 12
 
 
 @settings(derandomize=True)
 @given(st.text() | st.lists(st.sampled_from(["SAT", "1", "-1", "nan", "{", "1e999", ""])).map(",".join))
 def test_no_line_gives_a_success_without_a_sound_runtime(text):
-    verdict = Judge(scenario_for(Path("/"), wrapper=("w",))).verdict(Outcome(matches=(text,)), 2.0)
+    verdict = Judge(spec_for(Path("/"), wrapper=("w",))).verdict(Outcome(matches=(text,)), 2.0)
     assert verdict.status is not Status.SUCCESS or (verdict.reported and 0 <= verdict.runtime <= 2)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 from aparamils.analysis import overview
 from aparamils.analysis.report.markup import Html, bar, facts, section, table, tag
-from aparamils.analysis.wording import count, duration
 from aparamils.session.events import RunRecord
+from aparamils.session.reading import StoredSession
 from aparamils.session.result import Result
-from aparamils.session.stored import StoredSession
+from aparamils.wording import count, duration
 
 _COSTLIEST = 5
 

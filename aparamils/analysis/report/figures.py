@@ -6,15 +6,14 @@ from matplotlib import style
 
 from aparamils.analysis.report import plots as draw
 from aparamils.analysis.report.markup import Html, section, tag
-from aparamils.analysis.validation import PairResult
-from aparamils.search.scoring import Scorer
 from aparamils.session.events import RunRecord
-from aparamils.session.stored import StoredSession
+from aparamils.session.reading import StoredSession
+from aparamils.validation.findings import PairResult
 
 
 @style.context("default")  # a matplotlibrc must not restyle the page, or call LaTeX
 def plots(session: StoredSession) -> Html:
-    result, scorer = session.result, Scorer(session.scenario)
+    result, scorer = session.result, session.scenario.scorer
     figures = []
     if costed := [row for row in result.trajectory if row.cost is not None]:
         caption = "Each dot is an incumbent that a chain found. Costs can rise as more runs come in."

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from aparamils.analysis.wording import printable
+from aparamils.wording import printable
 
 
 class Html(str):

@@ -2,18 +2,17 @@
 
 from importlib.resources import files
 
-from aparamils import __version__
 from aparamils.analysis import overview
-from aparamils.analysis.ablation import Ablation, load_ablation
+from aparamils.analysis.ablation.record import Ablation, load_ablation
 from aparamils.analysis.report import details, figures
 from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
-from aparamils.analysis.validation import Validation, cost_unit
-from aparamils.analysis.verdict import caveats, evidence, verdict
-from aparamils.analysis.wording import count, distinct_numbers, number, shell_line
 from aparamils.scenario.model import Scenario
-from aparamils.search.scoring import Scorer
-from aparamils.session.stored import StoredSession
+from aparamils.session.reading import StoredSession
 from aparamils.space.configuration import Value
+from aparamils.validation.validation import Validation, cost_unit
+from aparamils.validation.verdict import caveats, evidence, verdict
+from aparamils.version import __version__
+from aparamils.wording import count, distinct_numbers, number, shell_line
 
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -124,7 +123,7 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
         return section(
             "Ablation", tag("p.note", "To see which changes matter, run ", how, " and report again.")
         )
-    unit = cost_unit(Scorer(session.scenario))
+    unit = cost_unit(session.scenario.scorer)
     rows: list[list[str]] = [["default", tag("span.whole", number(ablation.default_cost, unit)), ""]]
     for step in ablation.steps:
         share = "" if step.share is None else bar(step.share, f"{step.share:.0%}")

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from aparamils.analysis.report.markup import Html
-from aparamils.analysis.validation import PairResult
-from aparamils.analysis.wording import number
 from aparamils.session.events import Incumbent
+from aparamils.validation.findings import PairResult
+from aparamils.wording import number
 
 _INK, _GRID, _DEFAULT, _TUNED, _FAILED = "#5b6577", "#e4e7ee", "#8b94a6", "#2563eb", "#dc2626"
 _CHAINS = (_TUNED, "#e8790c", "#0d9488", "#a855f7", "#db2777", "#65a30d", "#0891b2", "#a16207")

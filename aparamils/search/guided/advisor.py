@@ -11,11 +11,11 @@ from threadpoolctl import ThreadpoolController
 
 from aparamils.runs.records import Instance
 from aparamils.runs.tasks import Offload
+from aparamils.scenario.scoring import Scorer
 from aparamils.search.guided.axes import Axes, Floats, Ints
 from aparamils.search.guided.evidence import Evidence, Run
 from aparamils.search.guided.model import Model, Posterior
 from aparamils.search.guided.surface import Surfaces
-from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.space import Space
 

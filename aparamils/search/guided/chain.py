@@ -7,13 +7,10 @@ import random
 from collections.abc import Iterator
 from itertools import chain as joined
 from itertools import islice, zip_longest
-from typing import TYPE_CHECKING
 
+from aparamils.search.guided.shared import Shared
 from aparamils.search.guided.steps import Steps
 from aparamils.space.configuration import Configuration
-
-if TYPE_CHECKING:
-    from aparamils.search.guided.strategy import Guided
 
 _JUMP_SHARE = 0.05
 """Values that are each bad alone are never drawn together, so some moves must ignore the model."""
@@ -24,7 +21,7 @@ _URGENT_GAIN = 0.5
 class Chain:
     """Iterated local search from the shared incumbent, with learning runs between its races."""
 
-    def __init__(self, shared: Guided, index: int) -> None:
+    def __init__(self, shared: Shared, index: int) -> None:
         self._shared = shared
         self._index = index
         self._evaluator = evaluator = shared.evaluator

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from aparamils.runs.cache import RunKey, is_stronger
 from aparamils.runs.records import Instance, Pair, RunResult, Status
+from aparamils.scenario.scoring import Scorer
 from aparamils.search.guided.axes import Axes, Floats, Ints
 from aparamils.search.guided.hazards import crash_hazards
-from aparamils.search.scoring import Scorer
 from aparamils.space.configuration import Configuration
 
 WINDOW = 4000

@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Iterator
 
 from aparamils.runs.broker import Job
+from aparamils.scenario.scoring import Score, capped_score
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.advisor import Advisor
-from aparamils.search.scoring import Score, capped_score
 from aparamils.space.configuration import Configuration
 
 _RACE_ROOM = 0.7

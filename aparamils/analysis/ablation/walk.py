@@ -1,0 +1,203 @@
+"""Walks from the default to the incumbent, greatest gain first, and then drops what is not needed."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from statistics import fmean
+
+import anyio
+
+from aparamils.analysis.ablation.moves import moves_towards
+from aparamils.analysis.ablation.record import KEPT_SHARE, Ablation, Step, changed_values, needed_values
+from aparamils.errors import InputError
+from aparamils.runs.broker import Broker
+from aparamils.runs.records import RunResult
+from aparamils.scenario.model import Scenario, ValidationSettings
+from aparamils.scenario.pairs import PairList
+from aparamils.scenario.scoring import Score
+from aparamils.space.configuration import Configuration
+from aparamils.targets.command import tuned_command
+from aparamils.validation.batch import run_batch
+from aparamils.validation.validation import FEWEST_PAIRS, validate
+
+# The shares of the time limit by which each stage ends; the test gets the rest.
+_ENDS_MEASURED, _WALKED, _PRUNED = 0.25, 0.65, 0.8
+_SHARE_PER_STEP = 0.1
+_SURVIVORS = 3  # one in so many candidates goes on to so many times the pairs
+
+
+async def ablate(
+    broker: Broker,
+    scenario: Scenario,
+    incumbent: Configuration,
+    *,
+    runs: int,
+    wall: float,
+    strict: bool,
+    progress: Callable[[str, float], None],
+) -> Ablation:
+    """Unless `strict`, a few pairs of the default and the incumbent are finished whatever `wall` says."""
+    start = anyio.current_time()
+    walk = _Walk(broker, scenario, incumbent, wall, lambda done: progress("ablation", done))
+    await walk.measure_ends(runs, at_least=0 if strict else FEWEST_PAIRS)
+    if not strict:
+        start = max(start, anyio.current_time() - _ENDS_MEASURED * wall)
+    with anyio.CancelScope(deadline=start + _WALKED * wall):
+        await walk.walk()
+    complete = walk.finish()
+    with anyio.CancelScope(deadline=start + _PRUNED * wall):
+        await walk.prune()
+    short, default = walk.short, scenario.space.default
+    test = None
+    if short is not None:
+        left = max(0.0, start + wall - anyio.current_time())
+        settings = ValidationSettings(
+            scenario.validation.runs or ValidationSettings().runs, left if strict else None
+        )
+        tested = replace(scenario, validation=settings)
+        test = await validate(
+            broker, tested, short, wall=left, progress=lambda done: progress("validation", done)
+        )
+    values = needed_values(scenario, short) if short else {}
+    return Ablation(
+        incumbent_id=incumbent.id,
+        runs=walk.size,
+        default_cost=walk.step(default, default).cost,
+        steps=tuple(map(walk.step, walk.path, walk.path[1:])),
+        complete=complete,
+        short=walk.step(default, short) if short else None,
+        values=values,
+        command=tuned_command(scenario.spec, values) if short else None,
+        test=test,
+    )
+
+
+class _Walk:
+    """Uses the search's own pairs, on which the cache already holds much."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        scenario: Scenario,
+        goal: Configuration,
+        wall: float,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._broker = broker
+        self._scenario = scenario
+        self._scorer = scenario.scorer
+        self._pairs = PairList(scenario.train, scenario.target, scenario.search.seed)
+        self._default = scenario.space.default
+        self._goal = goal
+        self._wall = wall
+        self._start = anyio.current_time()
+        self._progress = progress
+        self._results: dict[Configuration, list[RunResult]] = {}
+        self.size = 0
+        self.path = [self._default]
+        self.short: Configuration | None = None
+
+    async def measure_ends(self, runs: int, at_least: int) -> None:
+        ends = [self._default, self._goal]
+        size = min(runs, self._pairs.limit)
+        self._results = await self._run(
+            ends, size, wall=_ENDS_MEASURED * self._wall, at_least=min(size, at_least)
+        )
+        self.size = len(self._results[self._goal])
+        if not self.size:
+            raise InputError("the time limit is too short for even one run of the default", "Raise --wall.")
+
+    async def walk(self) -> None:
+        while moves := moves_towards(self._scenario.space, self.path[-1], self._goal):
+            self.path.append(await self._best(moves, self.path[-1]))
+
+    def finish(self) -> bool:
+        """End the path at the incumbent, and say whether the walk got there itself."""
+        complete = self.path[-1] == self._goal
+        if not complete:
+            self.path.append(self._goal)
+        self.short = next(filter(self._keeps_gain, self.path), None)
+        return complete
+
+    async def prune(self) -> None:
+        """An early step may be needless once later ones are made, so try taking each back."""
+        while self.short is not None:
+            moves = moves_towards(self._scenario.space, self.short, self._default)
+            shorter = [move for move in moves if self._changes(move) < self._changes(self.short)]
+            if not shorter or not self._keeps_gain(best := await self._best(shorter, self.short)):
+                return
+            self.short = best
+
+    def step(self, before: Configuration, after: Configuration) -> Step:
+        index = self._scenario.space.index
+        changes = {
+            name: value for name, value in after.active.items() if value != before.assignment[index[name]]
+        }
+        # A value that moved while inactive shows when it starts to count.
+        changes |= {n: v for n, v in changed_values(self._scenario, after).items() if n not in before.active}
+        return Step(changes, self._scorer.reported(self._score(self._results[after])), self._share(after))
+
+    async def _best(self, candidates: list[Configuration], current: Configuration) -> Configuration:
+        """Successive halving, which starts on as many pairs as the time for one step affords."""
+        run_wall = max(1e-6, fmean(result.wall for result in self._results[current]))
+        affordable = _SHARE_PER_STEP * self._wall * self._broker.workers / run_wall
+        size = max(2, int(min(self.size, affordable / (_SURVIVORS * len(candidates)))))
+        while size < self.size and len(candidates) > 1:
+            results = await self._run(candidates, size, capped_by=current)
+            candidates = sorted(candidates, key=lambda each: self._score(results[each]))
+            candidates = candidates[: math.ceil(len(candidates) / _SURVIVORS)]
+            size *= _SURVIVORS
+        self._results |= await self._run(candidates, self.size)
+        return min(candidates, key=lambda each: self._score(self._results[each]))
+
+    async def _run(
+        self,
+        configurations: list[Configuration],
+        size: int,
+        *,
+        capped_by: Configuration | None = None,
+        wall: float = math.inf,
+        at_least: int = 0,
+    ) -> dict[Configuration, list[RunResult]]:
+        captime = self._scorer.cutoff
+        if capped_by is not None and self._scorer.cappable:
+            # Only for the heats: a run far slower than the last step's slowest marks a loser either way.
+            slowest = max(result.runtime for result in self._results[capped_by])
+            captime = min(captime, 2 * slowest + 0.01)
+        rows = await run_batch(
+            self._broker,
+            configurations,
+            self._pairs,
+            captime,
+            size=size,
+            wall=wall,
+            at_least=at_least,
+            progress=lambda _: self._report(),
+        )
+        return {each: [row[each] for row in rows] for each in configurations}
+
+    def _report(self) -> None:
+        by_time = (anyio.current_time() - self._start) / (_PRUNED * self._wall)
+        by_steps = (len(self.path) - 1) / (self._changes(self._goal) + 1)
+        self._progress(min(1.0, max(by_time, by_steps)))
+
+    def _changes(self, configuration: Configuration) -> int:
+        return len(changed_values(self._scenario, configuration))
+
+    def _score(self, results: Sequence[RunResult]) -> Score:
+        return self._scorer.score(
+            [self._scorer.cost(r, self._pairs[i].instance) for i, r in enumerate(results)]
+        )
+
+    def _share(self, configuration: Configuration) -> float | None:
+        start, goal, here = (
+            self._score(self._results[c]) for c in (self._default, self._goal, configuration)
+        )
+        if not goal < start:
+            return None
+        if goal.failures < start.failures:
+            return (start.failures - here.failures) / (start.failures - goal.failures)
+        return None if here.failures > goal.failures else (start.cost - here.cost) / (start.cost - goal.cost)
+
+    def _keeps_gain(self, configuration: Configuration) -> bool:
+        return (self._share(configuration) or 0.0) >= KEPT_SHARE

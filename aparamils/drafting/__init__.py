@@ -1,0 +1,1 @@
+"""Drafts a scenario by reading and probing a program."""

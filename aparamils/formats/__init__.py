@@ -1,0 +1,1 @@
+"""One reader for each dialect of users' files."""

@@ -1,0 +1,1 @@
+"""Parameter files of ParamILS and SMAC."""

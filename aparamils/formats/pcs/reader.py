@@ -1,0 +1,172 @@
+"""Parameter files: the classic ParamILS dialect and both PCS dialects, mixed line by line."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from aparamils.errors import InputError
+from aparamils.formats.text import numbered_lines, read_text
+from aparamils.formats.units import refuse_decimal_comma
+from aparamils.space.expression import Compiler, Complain, Expression
+from aparamils.space.hints import located, shown, suggestion
+from aparamils.space.parameter import Choice, Parameter, Range, as_number
+from aparamils.space.space import Space, check_allows_default, check_count
+
+DECLARATION = re.compile(
+    r"""(?P<name>[^\s{\[|]++) \s*+ (?P<kind>[A-Za-z]*+) \s*+
+    (?: \{ (?P<values>[^{}]*+) \} | \[ (?P<bounds>[^\[\]]*+) \] ) (?P<early>[A-Za-z\s]*+)
+    \[ (?P<default>(?:[^\[\]]|\[[^\[\]]*+\])*+) \] (?P<flags>[A-Za-z\s]*+) (?: \| (?P<condition>.*) )?""",
+    re.VERBOSE,
+)
+_CONDITION = re.compile(r"([^\s{\[|]++)\s*+\|(?!\|)(.*)")
+_HEADING = re.compile(r"(?:conditionals?|conditions?|forbidden|parameters?)\s*:?", re.IGNORECASE)
+_FINITE = ("categorical", "ordinal")
+_NUMERIC = ("real", "integer", "int")
+_FLAGS = ("", "i", "l", "il", "li", "log", "ilog")
+_SHAPES = (
+    "A line is a declaration such as `x {a, b} [a]` or `x real [0, 1] [0.5]`, a condition such as "
+    "`x | y in {a}`, a forbidden clause such as `{x=a, y=b}`, or a comment that starts with #."
+)
+
+
+def read_pcs(path: Path) -> Space:
+    return parse_pcs(read_text(path), str(path))
+
+
+def parse_pcs(text: str, source: str) -> Space:
+    """`source` names the text in messages."""
+    reader = _Reader()
+    for number, line in numbered_lines(text):
+        with located(where := f"{source}:{number}"):
+            reader.add(line.partition("#")[0].strip(), where)
+    with located(source):
+        return reader.space()
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._parameters: dict[str, Parameter] = {}
+        self._declared_at: dict[str, str] = {}
+        self._conditions: list[tuple[str, str, str]] = []
+        self._forbidden: list[tuple[str, str]] = []
+        self._warnings: list[str] = []
+        self._classic = True
+
+    def add(self, line: str, where: str) -> None:
+        if line.startswith("{"):
+            if not line.endswith("}"):
+                raise InputError(f"the forbidden clause {shown(line)} does not end with }}", _SHAPES)
+            self._forbidden.append((line, where))
+        elif declaration := DECLARATION.fullmatch(line):
+            self._declare(declaration, where)
+        elif condition := _CONDITION.fullmatch(line):
+            self._conditions.append((condition[1], condition[2], where))
+        elif not _HEADING.fullmatch(line):
+            lacks_default = re.fullmatch(r"[^{\[|]++(?:\{[^{}]*+\}|\[[^\[\]]*+\])[A-Za-z\s]*+", line)
+            remedy = "Add the default in brackets, as in `x {a, b} [a]`." if lacks_default else _SHAPES
+            raise InputError(f"cannot read {shown(line)}", remedy)
+
+    def space(self) -> Space:
+        if not self._parameters:
+            only_clauses = ", only conditions or forbidden clauses" * bool(
+                self._conditions or self._forbidden
+            )
+            raise InputError(
+                f"the file declares no parameters{only_clauses}",
+                "Add declarations such as `x {a, b} [a]`, or append this file to the one that has them.",
+            )
+        compiler = Compiler(self._parameters.values())
+        return Space(
+            compiler.parameters, self._activations(compiler), self._clauses(compiler), self._warnings
+        )
+
+    def _declare(self, match: re.Match[str], where: str) -> None:
+        name = match["name"]
+        if name in self._parameters:
+            raise InputError(
+                f"{name} is already declared at {self._declared_at[name]}", "Remove or rename one."
+            )
+        check_count(len(self._parameters) + 1)
+        self._parameters[name] = parameter = self._parameter(match, where)
+        self._declared_at[name] = where
+        self._classic = self._classic and isinstance(parameter, Choice) and not match["kind"]
+        if match["condition"] is not None:
+            self._conditions.append((name, match["condition"], where))
+
+    def _parameter(self, match: re.Match[str], where: str) -> Parameter:
+        name, kind, default = match["name"], match["kind"].lower(), match["default"].strip()
+        flags = "".join((match["early"] + match["flags"]).lower().split())
+        if kind and kind not in _FINITE + _NUMERIC:
+            raise InputError(f"{shown(match['kind'])} is not a type", suggestion(kind, _FINITE + _NUMERIC))
+        if flags not in _FLAGS:
+            raise InputError(
+                f"cannot read {shown(flags)} after the domain of {name}",
+                "Only i, l, il or log may stand there. Start a comment with #.",
+            )
+        refuse_decimal_comma(default)
+        braced = match["values"] is not None
+        items = [item.strip() for item in (match["values"] if braced else match["bounds"]).split(",")]
+        if kind in (_NUMERIC if braced else _FINITE):
+            raise InputError(
+                f"the brackets of {name} do not fit the type {kind}",
+                "List categorical and ordinal values in { }, and the bounds of a range in [ ].",
+            )
+        if braced and flags:
+            if not kind and len(items) == 2 and all(as_number(item) is not None for item in items):
+                self._warnings.append(
+                    f"{where}: {name} is read as a range, because of `{flags}`; write [ ] for {{ }}"
+                )
+                return _range(name, items, default, kind, flags)
+            self._warnings.append(f"{where}: `{flags}` is ignored, since {name} lists its values")
+        return _choice(name, items, default, kind) if braced else _range(name, items, default, kind, flags)
+
+    def _activations(self, compiler: Compiler) -> dict[str, Expression]:
+        parts = defaultdict(list)
+        for child, text, where in self._conditions:
+            if child not in compiler.index:
+                self._warnings.append(
+                    f"{where}: the condition is ignored, since {shown(child)} is not declared"
+                )
+                continue
+            with located(where):
+                parts[child].append(compiler.condition(text.strip(), self._complaint(where, self._classic)))
+        return {child: compiler.all_of(tests) for child, tests in parts.items()}
+
+    def _clauses(self, compiler: Compiler) -> list[Expression]:
+        default = [parameter.default for parameter in compiler.parameters]
+        clauses = []
+        for text, where in self._forbidden:
+            with located(where):
+                tolerated = self._classic or "==" in text or "!=" in text
+                clauses.append(compiler.forbidden(text, self._complaint(where, tolerated)))
+                check_allows_default(clauses[-1], default)
+        return clauses
+
+    def _complaint(self, where: str, tolerated: bool) -> Complain:
+        """An undeclared value is only a warning where the program that such a file is for accepts it."""
+
+        def complain(error: InputError) -> None:
+            if not tolerated:
+                raise error
+            self._warnings.append(f"{where}: {error.cause}, so it never matches")
+
+        return complain
+
+
+def _choice(name: str, items: list[str], default: str, kind: str) -> Choice:
+    if len(items) > 1 and not items[-1]:
+        items.pop()
+    if not all(items):
+        raise InputError(f"{name} has an empty value", "Put one value between each two commas.")
+    return Choice(name, tuple(items), default, ordered=kind == "ordinal")
+
+
+def _range(name: str, items: list[Any], default: Any, kind: str, flags: str) -> Range:
+    if len(items) != 2:
+        raise InputError(
+            f"the range of {name} has {len(items)} bounds, not two",
+            "Write [low, high], with a point and not a decimal comma: [0.5, 1.5]. List values in { }.",
+        )
+    integer = kind in ("integer", "int") or "i" in flags
+    return Range(name, items[0], items[1], default, integer=integer, log="l" in flags)

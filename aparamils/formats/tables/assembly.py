@@ -1,0 +1,46 @@
+"""From the tables of a scenario file to a Scenario."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from aparamils.formats.tables import values
+from aparamils.formats.tables.consistency import check_scenario, check_target_keys
+from aparamils.formats.tables.instances import read_instances, rebased
+from aparamils.formats.tables.keys import TABLES, Places, read_table
+from aparamils.formats.tables.parameters import read_space
+from aparamils.formats.text import absolute
+from aparamils.scenario.model import Budget, Objective, Scenario, SearchSettings, Target, ValidationSettings
+
+_TOP_LEVEL = dict.fromkeys([*TABLES, "parameters"], values.table)
+
+
+def from_tables(
+    document: Mapping[str, Any], base: Path, places: Places, source: Path | None = None
+) -> Scenario:
+    """Relative paths start at `base`, which is absolute."""
+    given = read_table(document, _TOP_LEVEL, places)
+    tables = {name: read_table(given.get(name), keys, places, name) for name, keys in TABLES.items()}
+    warnings = check_target_keys(tables["target"], places)
+    space, param_args = read_space(given.get("parameters"), tables["space"], base, places)
+    target = replace(_target(tables["target"], base), param_args=param_args)
+    train, test = read_instances(tables["instances"], base, target, places)
+    scenario = Scenario(
+        target,
+        space,
+        Objective(**tables["objective"]),
+        train,
+        test,
+        Budget(**tables["budget"]),
+        SearchSettings(**tables["search"]),
+        ValidationSettings(**tables["validation"]),
+        source,
+    )
+    return replace(scenario, warnings=(*space.warnings, *warnings, *check_scenario(scenario, places)))
+
+
+def _target(table: Mapping[str, Any], base: Path) -> Target:
+    directory = absolute(table.get("directory", "."), base)
+    files = tuple(rebased(map(values.at_home, table.get("files", ())), base, directory))
+    return Target(**{**table, "directory": directory, "files": files})

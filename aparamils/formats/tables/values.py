@@ -1,0 +1,231 @@
+"""Checks of single values. Each returns the value as the model holds it, or raises InputError."""
+
+import math
+import os
+import re
+import shlex
+from collections.abc import Callable, Collection, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+from aparamils.errors import InputError
+from aparamils.formats.text import at_home as at_home
+from aparamils.formats.units import parse_duration, refuse_decimal_comma
+from aparamils.scenario.placeholders import in_lower_case
+from aparamils.space.configuration import Value, spell
+from aparamils.space.hints import shown, suggestion
+from aparamils.space.parameter import SpelledFloat, as_number
+
+Read = Callable[[Any], Any]
+
+_QUOTED = re.compile(r"""\\.|'[^']*+'|"(?:\\.|[^"\\])*+\"""", re.DOTALL)
+_SHELL_OPERATOR = re.compile(r"(?<!\S)(?:\|\|?|&&?|;|\d?>\S*|&>\S*|<\S*)(?!\S)")
+_ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
+_FUNCTION = re.compile(r"[^:\s][^:]*:[^\W\d][\w.]*")
+
+
+def wrong_type(given: object, expected: str, example: str) -> InputError:
+    written = spell(given) if isinstance(given, bool) else shown(given)
+    return InputError(f"expected {expected}, not {written}", f"Write, for example, {example}.")
+
+
+def text(given: object) -> str:
+    if isinstance(given, os.PathLike):
+        given = os.fspath(given)
+    if not isinstance(given, str):
+        raise wrong_type(given, "a text", '"text in quotes"')
+    if "\0" in given:
+        raise InputError("the text holds a NUL character", "Remove it.")
+    return str(given)
+
+
+def filled_text(given: object) -> str:
+    if not text(given).strip():
+        raise InputError("the text is empty", "Fill it in, or remove the key.")
+    return text(given)
+
+
+def boolean(given: object) -> bool:
+    if not isinstance(given, bool):
+        raise wrong_type(given, "true or false", "true, without quotes")
+    return given
+
+
+def whole(least: int, most: int = 2**63 - 1) -> Callable[[object], int]:
+    def read(given: object) -> int:
+        number = _number(given, "a whole number", str(max(least, 1)))
+        if number != int(number) or not least <= number <= most:
+            span = f"from {least} to {most:,}" if most < 10**9 or number > most else f"of {least} or more"
+            raise InputError(f"{shown(given)} is not a whole number {span}", f"Use a whole number {span}.")
+        return int(number)
+
+    return read
+
+
+def real(least: float, most: float = math.inf, *, strictly: bool = False) -> Callable[[object], float]:
+    def read(given: object) -> float:
+        number = _number(given, "a number", f"{min(least + 1, (least + most) / 2):g}")
+        if not least <= number <= most or (strictly and number in (least, most)):
+            span = f"of {least:g} or more" if math.isinf(most) else f"between {least:g} and {most:g}"
+            raise InputError(f"{shown(given)} is out of range", f"Use a number {span}.")
+        return float(number)
+
+    return read
+
+
+def keyword(options: Collection[str]) -> Callable[[object], str]:
+    def read(given: object) -> str:
+        word = text(given).strip().lower().replace("-", "_")
+        if word not in options:
+            remedy = suggestion(word, options)
+            if remedy.startswith("Did"):
+                remedy += f" The choices are {', '.join(options)}."
+            raise InputError(f"{shown(given)} is not one of the choices", remedy)
+        return word
+
+    return read
+
+
+def array(item: Read) -> Callable[[object], tuple[Any, ...]]:
+    """One item alone stands for an array of one."""
+
+    def read(given: Any) -> tuple[Any, ...]:
+        return tuple(map(item, given if is_array(given) else [given]))
+
+    return read
+
+
+def is_array(given: object) -> bool:
+    ordered = isinstance(given, Sequence) or getattr(given, "ndim", 0) == 1
+    return ordered and not isinstance(given, str | bytes)
+
+
+def table(given: object) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping):
+        raise wrong_type(given, "a table", "{ name = value }")
+    return given
+
+
+def value(given: object) -> Value:
+    """A parameter's value. Numbers from numpy become Python's own."""
+    if isinstance(given, bool):
+        return given
+    if isinstance(given, str):
+        return text(given)
+    if not isinstance(given, Real):
+        raise wrong_type(given, "a text, a number, true or false", '"fast", 3 or 0.5')
+    number = _number(given, "a finite number", '0.5, or "inf" in quotes')
+    return given if isinstance(given, SpelledFloat) else number
+
+
+def cutoff(given: object) -> float:
+    unlimited = given.strip().lower() == "inf" if isinstance(given, str) else given == math.inf
+    return math.inf if unlimited else parse_duration(given)
+
+
+def split(given: object) -> list[str]:
+    """Words as a shell would split them."""
+    line = text(given).replace("\\\n", "")
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.whitespace += "\u00a0"  # as in a command copied from a web page
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise InputError(
+            f"cannot split {shown(line)} into words: {str(error).lower()}",
+            "Close each quote, and double a backslash that stands for itself.",
+        ) from None
+
+
+def unquoted_part(line: str) -> str:
+    return _QUOTED.sub("_", line)
+
+
+def command(given: object) -> tuple[str, ...]:
+    words = list(array(text)(given)) if is_array(given) else split(given)
+    if not words or not words[0]:
+        raise InputError("the command is empty", 'Write one, such as "solver {params} {instance}".')
+    if isinstance(given, str) and (found := _SHELL_OPERATOR.search(unquoted_part(given))):
+        raise InputError(
+            f"{shown(found[0])} needs a shell, but the command is never given to one",
+            "Move that part into a script, or quote the word if the program should receive it.",
+        )
+    if _ASSIGNMENT.match(words[0]):
+        raise InputError(
+            f"{shown(words[0])} needs a shell, but the command is never given to one",
+            'Set variables with env = { NAME = "value" } under [target].',
+        )
+    return tuple(in_lower_case(at_home(word)) for word in words)
+
+
+def function(given: object) -> object:
+    if callable(given):
+        return given
+    if not isinstance(given, str) or not _FUNCTION.fullmatch(text(given).strip()):
+        raise wrong_type(given, "a module and a function", '"mymodule:solve"')
+    return given.strip()
+
+
+def line_format(given: object) -> str:
+    pattern = re.sub(r"\{(?:name|value)\}", lambda field: field[0].lower(), text(given), flags=re.IGNORECASE)
+    for field in re.findall(r"\{(\w+)\}", pattern):
+        if field not in ("name", "value"):
+            raise InputError(f"{{{field}}} is not known here", "Use {name} and {value}.")
+    if "{value}" not in pattern:
+        raise InputError(f"{shown(pattern)} never passes the value", "Add {value}, as in --{name}={value}.")
+    return pattern
+
+
+def word_format(given: object) -> str:
+    split(given)
+    return line_format(given)
+
+
+def pattern(given: object) -> str:
+    source = filled_text(given)
+    try:
+        re.compile(source)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(
+            f"{shown(source)} is not a regular expression: {error}",
+            "Put a backslash before a literal bracket, and write the pattern in 'single quotes'.",
+        ) from None
+    return source
+
+
+def capturing_pattern(given: object) -> str:
+    source = pattern(given)
+    if not re.compile(source).groups:
+        raise InputError(
+            f"{shown(source)} has no group that marks the cost",
+            r"Put parentheses around the number, as in 'objective: (\S+)'.",
+        )
+    return source
+
+
+def environment(given: object) -> dict[str, str]:
+    for name in table(given):
+        if not text(name) or "=" in name:
+            raise InputError(f"{shown(name)} cannot name a variable", "Use a name without =.")
+    return {name: at_home(spell(value(setting))) for name, setting in table(given).items()}
+
+
+def start(given: object) -> object:
+    if isinstance(given, Mapping):
+        return {text(name): value(setting) for name, setting in given.items()}
+    return keyword(("default", "random"))(given)
+
+
+def _number(given: object, expected: str, example: str) -> int | float:
+    """Flags and legacy files give numbers as text."""
+    if isinstance(given, str):
+        refuse_decimal_comma(given)
+        number = as_number(given.strip())
+    elif isinstance(given, bool) or not isinstance(given, Real):
+        number = None
+    else:
+        number = as_number(int(given) if isinstance(given, Integral) else float(given))
+    if number is None:
+        raise wrong_type(given, expected, example)
+    return number

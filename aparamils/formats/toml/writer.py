@@ -1,0 +1,113 @@
+"""Writes a scenario as TOML that reads back the same, from any folder."""
+
+import json
+import os
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from aparamils.errors import InputError
+from aparamils.formats.instance_lists import read_instance_list
+from aparamils.formats.tables import values
+from aparamils.formats.tables.keys import TABLES
+from aparamils.scenario.model import InstanceSet, Scenario
+from aparamils.space.configuration import spell
+from aparamils.space.parameter import Choice, Parameter
+
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_PLAIN_WORD = re.compile(r"[\w@%+=:,./{}-]+")
+_WIDTH = 100
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Keys that have their default are left out."""
+    space = scenario.space
+    tables = {
+        "target": _target(scenario),
+        "objective": _settings(scenario.objective, "objective"),
+        "instances": _instances(scenario, "train", scenario.train)
+        | _instances(scenario, "test", scenario.test),
+        "budget": _settings(scenario.budget, "budget"),
+        "search": _settings(scenario.search, "search"),
+        "validation": _settings(scenario.validation, "validation"),
+        "parameters": {parameter.name: _parameter(scenario, parameter) for parameter in space.parameters},
+        "space": {"forbidden": [clause.text for clause in space.forbidden]} if space.forbidden else {},
+    }
+    return "\n".join(
+        f"[{name}]\n" + "".join(_line(key, value) for key, value in table.items())
+        for name, table in tables.items()
+        if table
+    )
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, bool | int | float):
+        return spell(value)
+    quoted = json.dumps(str(value), ensure_ascii=False)
+    return re.sub("[\x7f-\x9f\ufeff]", lambda control: f"\\u{ord(control[0]):04x}", quoted)
+
+
+def toml_key(key: str) -> str:
+    return key if _BARE_KEY.fullmatch(key) else toml_value(key)
+
+
+def _line(key: str, value: object) -> str:
+    text = toml_value(value)
+    if isinstance(value, list) and len(text) > _WIDTH:
+        text = "[\n" + "".join(f"    {toml_value(item)},\n" for item in value) + "]"
+    return f"{toml_key(key)} = {text}\n"
+
+
+def _settings(record: Any, table: str) -> dict[str, Any]:
+    defaults = {
+        f.name: f.default if f.default_factory is MISSING else f.default_factory() for f in fields(record)
+    }
+    return {key: getattr(record, key) for key in TABLES[table] if getattr(record, key) != defaults[key]}
+
+
+def _target(scenario: Scenario) -> dict[str, Any]:
+    target = scenario.target
+    if not isinstance(target.function, str | None):
+        raise InputError("TOML cannot hold a function object", 'Name the function as "module:name".')
+    table = _settings(target, "target")
+    for key in table.keys() & {"command", "wrapper"}:
+        line = " ".join(word if _PLAIN_WORD.fullmatch(word) else shlex.quote(word) for word in table[key])
+        table[key] = line if values.split(line) == list(table[key]) else list(table[key])
+    if target.files:
+        table["files"] = [str(target.directory / name) for name in target.files]
+    return table
+
+
+def _instances(scenario: Scenario, key: str, found: InstanceSet | None) -> dict[str, Any]:
+    if found is None or found == InstanceSet():
+        return {}
+    source = found.source
+    if source and os.path.isfile(source) and read_instance_list(source, scenario.target.directory) == found:
+        return {f"{key}_file": source}
+    entries: list[object] = []
+    for at, (name, specifics) in enumerate(found.instances):
+        entry: dict[str, object] = {"name": name} | ({"specifics": specifics} if specifics else {})
+        if found.seeds is not None:
+            entry["seed"] = found.seeds[at]
+        entries.append(entry if len(entry) > 1 or "*" in name else name)
+    return {key: entries}
+
+
+def _parameter(scenario: Scenario, parameter: Parameter) -> dict[str, Any]:
+    entry: dict[str, Any]
+    if isinstance(parameter, Choice):
+        entry = {"values": parameter.values, "ordered": parameter.ordered}
+    else:
+        entry = {"range": [parameter.low, parameter.high], "integer": parameter.integer, "log": parameter.log}
+    entry = {key: value for key, value in entry.items() if value} | {"default": parameter.default}
+    if test := scenario.space.conditions.get(parameter.name):
+        entry["when"] = test.text
+    if args := scenario.target.param_args.get(parameter.name):
+        entry["args"] = args
+    return entry

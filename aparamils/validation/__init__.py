@@ -1,0 +1,1 @@
+"""The paired test of two configurations: its runs, statistics and verdict."""

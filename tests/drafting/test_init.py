@@ -1,0 +1,125 @@
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from aparamils import load_scenario
+from aparamils.drafting.help_text import read_options
+from aparamils.drafting.proposals import propose
+
+ARGPARSE = """\
+import argparse, sys
+parser = argparse.ArgumentParser(formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+add = parser.add_argument
+add("--input", required=True, help="the problem")
+add("-t", "--temperature", type=float, default=2.5, help="a long text that wraps " * 4)
+add("--tabu", type=int, default=20, help="length of the list")
+add("--width", type=int, default=5, help="of the beam")
+add("--move", choices=["swap", "flip"], default="swap", help="neighbourhood")
+add("--seed", type=int, default=0, help="for random numbers")
+add("--max-iterations", type=int, default=1000, help="at most")
+add("-v", "--verbose", action="store_true", help="talk")
+sys.exit(parser.parse_args().width > 9)
+"""
+
+
+@pytest.fixture
+def formulas(cli):
+    Path("my formulas").mkdir()
+    for number in range(5):
+        Path(f"my formulas/{number}.cnf").write_text(f"p cnf 9 2\n1 -2 0\n2 {number + 3} 0\n")
+    return "my formulas/1.cnf"
+
+
+def test_the_starter_tunes_as_it_stands_and_is_never_overwritten(cli):
+    assert cli("init").status == 0
+    test = json.loads(cli("run", "scenario.toml", "--runs", 40, "--workers", 1, "--json").out)["test"]
+    assert test["incumbent_cost"] < test["default_cost"]
+    Path("scenario.toml").write_text("mine")
+    assert cli("init").status == cli("init", "--", "true").status == 2
+    assert Path("scenario.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("solver", "wanted", "unwanted"),
+    [
+        ("minisat", "luby rfirst var-decay phase-saving elim", "verb cpu-lim mem-lim dimacs rnd-seed"),
+        ("cadical", "restartint stabilize phase target elim", "quiet check checkproof binary seed profile"),
+        (
+            "clasp",
+            "configuration heuristic otfs sign-def",
+            "outf opt-mode enum-mode parse-maxsat supp-models",
+        ),
+    ],
+)
+def test_a_draft_for_a_real_solver_runs_and_tunes_only_its_search(cli, formulas, solver, wanted, unwanted):
+    if shutil.which(solver) is None:
+        pytest.skip(f"needs {solver}")
+    assert cli("init", "--", solver, formulas).status == 0
+    scenario = load_scenario("scenario.toml")
+    assert set(wanted.split()) <= set(scenario.space.index) and not set(unwanted.split()) & set(
+        scenario.space.index
+    )
+    assert len(scenario.train.instances) + len(scenario.test.instances) == 5
+    result = json.loads(cli("run", "scenario.toml", "--runs", 15, "--no-validate", "--json").out)
+    assert result["runs"]["crashes"] == 0 and any("{seed}" in word for word in result["command"])
+
+
+def test_an_argparse_draft_in_another_folder_drops_what_the_program_rejects(cli, formulas):
+    Path("anneal.py").write_text(ARGPARSE)
+    cli("init", "sub/a.toml", "--", sys.executable, "-S", "anneal.py", "--seed", "4", "--input", formulas)
+    scenario = load_scenario("sub/a.toml")
+    assert {p.name: p.default for p in scenario.space.parameters} == {
+        "move": "swap",
+        "tabu": 20,
+        "temperature": 2.5,
+    }
+    assert scenario.target.command[3:] == ("--seed", "{seed}", "{params}", "--input", "{instance}")
+    assert all(
+        "# guess" in line for line in Path("sub/a.toml").read_text().splitlines() if "default =" in line
+    )
+    assert cli("check", "sub/a.toml").status == 0
+
+
+def test_a_missing_program_leaves_no_file(cli):
+    ended = cli("init", "--", "./absent", "x")
+    assert ended.status == 2 and "./absent" in ended.err and not Path("scenario.toml").exists()
+
+
+def test_click_and_go_styles_are_read():
+    text = (
+        "  --depth INTEGER RANGE  Of the tree.  [default: 4; 1<=x<=30]\n  --kind [a|b]  Kind.  [default: b]\n"
+    )
+    text += "  -beam int\n    \twidth (default 8)\n"
+    depth, kind, beam = read_options(text)
+    assert (depth.default, depth.bounds.high, kind.choices, kind.default) == ("4", 30, ("a", "b"), "b")
+    assert (beam.format, beam.default) == ("-{name} {value}", "8")
+
+
+PIECES = [
+    "\n  --opt",
+    "\n -no-opt",
+    ", ",
+    "=",
+    " ",
+    "  ",
+    "<double>",
+    "N",
+    "{a,b}",
+    "bool",
+    "[0]",
+    "(default: ",
+]
+PIECES += ["0", "-1", "0.5", "1e999", "inf", "..", "7", "(", ")", "[", "]"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+def test_any_help_gives_only_domains_that_hold_their_default(text):
+    for proposal in propose(read_options(f"  --opt={text}"), "--{name}={value}"):
+        first, *_, last = proposal.values
+        assert first <= proposal.default <= last if proposal.is_range else proposal.default in proposal.values
