@@ -50,11 +50,12 @@ def build_parser() -> ArgumentParser:
 
 
 def add_init_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s [-h] [--instances GLOB] [FILE] [-- COMMAND...]"
+    parser.usage = "%(prog)s [-h] [--instances GLOB] [--help-from COMMAND] [FILE] [-- COMMAND...]"
     parser.epilog = "COMMAND is a call that works, such as: minisat instances/a.cnf"
     add = parser.add_argument
     add("file", nargs="?", type=_path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
     add("--instances", metavar="GLOB", help="a glob or a folder (files like the one in COMMAND)")
+    add("--help-from", metavar="COMMAND", help="read the options from this command's output")
 
 
 def _run(parser: ArgumentParser) -> None:
@@ -69,7 +70,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--capping", choices=["aggressive", "preserving", "none"], help="when to cut hopeless runs short")
     add("--n", type=int, metavar="N", help="runs per configuration; for guided and focused, a maximum")
     add("--chains", type=int, metavar="N", help="searches that share runs and the incumbent")
-    add("--workers", type=int, metavar="N", help="cores to use (all usable ones)")
+    _worker_flags(add, "all usable ones")
     add("--seed", type=int, metavar="N", help="the seed of the search")
     add = parser.add_argument_group("validation").add_argument
     add("--no-validate", action="store_true", help="skip the test against the default")
@@ -104,7 +105,7 @@ def _validate(parser: ArgumentParser) -> None:
         help="test pairs (the scenario's; at least one for each given instance)",
     )
     add("--wall", metavar="TIME", help="time limit (none)")
-    add("--workers", type=int, metavar="N", help="cores to use (as in the session)")
+    _worker_flags(add, "as in the session")
     _output_flags(parser)
 
 
@@ -113,7 +114,7 @@ def _ablate(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--runs", type=int, default=30, metavar="N", help="training pairs for each step (30)")
     add("--wall", metavar="TIME", help="time limit (twice the search's time, at least 2m)")
-    add("--workers", type=int, metavar="N", help="cores to use (as in the session)")
+    _worker_flags(add, "as in the session")
     _output_flags(parser)
 
 
@@ -146,6 +147,15 @@ def _path(text: str) -> Path:
 
 def _folder(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=_path, metavar="DIR", help="a session's folder, finished or not")
+
+
+def _worker_flags(add: Callable[..., object], default: str) -> None:
+    add(
+        "--workers",
+        metavar="N",
+        help=f"cores to use, or `physical` for one on each physical core ({default})",
+    )
+    add("--cluster", metavar="ADDRESS", help="run on the workers of this Dask scheduler, or scheduler file")
 
 
 def _output_flags(parser: ArgumentParser) -> None:

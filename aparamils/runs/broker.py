@@ -1,7 +1,7 @@
 """Turns requests for runs into as few processes as possible, on a fixed number of worker slots."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import anyio
@@ -11,6 +11,8 @@ from aparamils.errors import TargetError
 from aparamils.runs.budget import Budget, Ledger
 from aparamils.runs.cache import RunCache, RunKey
 from aparamils.runs.records import Pair, Runner, RunRequest, RunResult, Status
+from aparamils.runs.referee import Referee
+from aparamils.runs.slots import Slots
 from aparamils.space.configuration import Configuration
 
 
@@ -26,7 +28,7 @@ class Job(NamedTuple):
 
     @property
     def request(self) -> RunRequest:
-        return RunRequest(self.configuration.active, self.pair.instance, self.pair.seed, self.captime)
+        return RunRequest(self.configuration.active, *self.pair, self.captime)
 
 
 @dataclass(slots=True)
@@ -39,15 +41,30 @@ class _Flight:
 class Broker:
     """Serves a run from the cache, else from a process that is already doing it, else from a new one."""
 
-    def __init__(self, runner: Runner, cache: RunCache, workers: int, ledger: Ledger | None = None) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        cache: RunCache,
+        workers: int,
+        ledger: Ledger | None = None,
+        referee: Referee | None = None,
+    ) -> None:
         self.workers = workers
         self.cache = cache
         self.ledger = ledger or Ledger(Budget())
+        self.referee = referee or Referee()
+        if cache.on_result != self.referee.observe:
+            cache.on_result = self.referee.observe
+            for key, result in cache.results().items():
+                self.referee.observe(key, result)
+        self.inspect = False
+        """Whether every executed run is to carry its output."""
         self.listeners: list[Callable[[Job, RunResult], None]] = []
         """Told of every run that was executed."""
         self._runner = runner
-        self._slots = anyio.Semaphore(workers, fast_acquire=True)
+        self._slots = Slots(workers)
         self._flights: dict[RunKey, _Flight] = {}
+        self._confirmations: dict[Pair, int] = {}
         self._unclaimed: set[RunKey] = set()
         self._slot_idle: anyio.Event | None = None
 
@@ -57,20 +74,48 @@ class Broker:
         if not self.cache.is_ready(pair.instance):
             await self.cache.prepare(pair.instance)
         key = (configuration.id, pair)
+        self.referee.configurations.setdefault(configuration.id, configuration)
         while (result := self.cache.lookup(key, captime)) is None:
+            if self.referee.is_wrong(configuration):
+                return RunResult(Status.WRONG, 0.0, captime, 0.0, 0.0)
             if (flight := self._flights.get(key)) is not None:
                 self._notice_idle_slot()
                 await flight.landed.wait()
             elif self._may_start():
                 self._unclaimed.discard(key)
-                return await self._fly(self._book(Job(configuration, pair, captime, chain)))
+                job = Job(configuration, pair, captime, chain)
+                return await self._reviewed(job, await self._fly(self._book(job)))
             else:
                 await self._await_last_runs()
         if key in self._unclaimed:
             self._unclaimed.remove(key)
         else:
             self.ledger.cached += 1
-        return result
+        if self.referee.disputed_runs():
+            return await self._reviewed(Job(configuration, pair, captime, chain), result)
+        return self.referee.review(configuration, pair, result)
+
+    async def measure(self, configuration: Configuration, pair: Pair, captime: float) -> RunResult:
+        """Execute a run whatever the cache holds. The result has its output, and is not yet reviewed."""
+        if not self.cache.is_ready(pair.instance):
+            await self.cache.prepare(pair.instance)
+        job = Job(configuration, pair, captime)
+        self.referee.configurations.setdefault(configuration.id, configuration)
+        while (flight := self._flights.get(job.key)) is not None:
+            await flight.landed.wait()
+        return await self._fly(self._book(job), fresh=True)
+
+    async def confirm_disputes(self) -> None:
+        """Run the default again wherever that decides whether an answer is wrong."""
+        for key in sorted(self.referee.disputed_runs()):
+            await self._confirm(key)
+
+    def resize(self, workers: int) -> None:
+        """With no workers the wall clock stands still, and the runner holds the runs that it is given."""
+        self.ledger.pause(not workers)
+        self.workers = max(1, workers)
+        self._slots.resize(self.workers)
+        self._notice_idle_slot()
 
     def is_running(self, key: RunKey) -> bool:
         return key in self._flights
@@ -90,7 +135,7 @@ class Broker:
             while True:
                 if self._has_idle_slot():
                     for job in suggest():
-                        if job.key not in self._flights and self.cache.lookup(job.key, job.captime) is None:
+                        if self._is_wanted(job):
                             self._unclaimed.add(job.key)
                             runs.start_soon(self._fly_ahead, self._book(job))
                             if not self._has_idle_slot():
@@ -98,8 +143,28 @@ class Broker:
                 self._slot_idle = anyio.Event()
                 await self._slot_idle.wait()
 
+    async def _reviewed(self, job: Job, result: RunResult) -> RunResult:
+        await self._confirm(job.key)
+        return self.referee.review(job.configuration, job.pair, result)
+
+    async def _confirm(self, key: RunKey) -> None:
+        default, pair = self.referee.default, key[1]
+        if default and self.referee.needs_confirming(key) and self._may_start():
+            # Twice at most: once for the seed, and once to see that the answer repeats.
+            for _ in range(2 - self._confirmations.get(pair, 0)):
+                self._confirmations[pair] = self._confirmations.get(pair, 0) + 1
+                answered = (await self.measure(default, pair, self.referee.cutoff)).answer
+                if not (answered and self.referee.needs_confirming(key) and self._may_start()):
+                    return
+
     def _may_start(self) -> bool:
         return len(self._flights) < self.ledger.runs_left and self.ledger.stop.reason is None
+
+    def _is_wanted(self, job: Job) -> bool:
+        if job.key in self._flights or self.referee.is_wrong(job.configuration):
+            return False
+        self.referee.configurations.setdefault(job.configuration.id, job.configuration)
+        return self.cache.lookup(job.key, job.captime) is None
 
     def _has_idle_slot(self) -> bool:
         return len(self._flights) < self.workers and self._may_start()
@@ -136,13 +201,16 @@ class Broker:
             self._unclaimed.discard(job.key)
             self._land(flight)
 
-    async def _fly(self, flight: _Flight) -> RunResult:
+    async def _fly(self, flight: _Flight, *, fresh: bool = False) -> RunResult:
         job = flight.job
         try:
             await self._slots.acquire()
             try:
                 flight.started = anyio.current_time()
-                result = await self._runner.run(job.request)
+                request = job.request
+                if fresh or self.inspect:
+                    request = replace(request, fresh=fresh, inspect=True)
+                result = await self._runner.run(request)
             finally:
                 self._slots.release()
             if result.status is Status.ABORT:
@@ -151,7 +219,7 @@ class Broker:
                     "Mend what the wrapper complains of; the same command then resumes.",
                 )
             self.cache.add(job.configuration, job.pair, result)
-            self.ledger.charge_run(result.cpu)
+            self.ledger.charge_run(0.0 if result.shared else result.cpu, result.overhead)
             for listener in self.listeners:
                 listener(job, result)
             return result

@@ -1,12 +1,15 @@
 """What a search has spent, and when it must stop."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import anyio
 
 _SHORTEST_LOOK = 0.02
+_HEARTBEAT_SECONDS = 0.1
+_SHORTEST_SUSPENSION = 0.5
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,10 @@ class Budget:
     iterations: int | None = None
     min_charge: float = 0.0
     """The least that one run is charged to `cpu`; ParamILS and SMAC use 0.1 s."""
+    goal: float | None = None
+    """A cost that is good enough."""
+    patience: float | None = None
+    """Wall seconds without a better incumbent."""
 
 
 class Stop:
@@ -50,13 +57,17 @@ class Ledger:
         executed: int = 0,
         cached: int = 0,
         iterations: int = 0,
+        improved_at: float = 0.0,
     ) -> None:
         self.budget = budget
         self.cpu = cpu
         self.executed = executed
         self.cached = cached
         self.iterations = iterations
+        self.improved_at = improved_at
+        """The wall time of the last improvement, from which patience counts."""
         self.stop = Stop()
+        self._paused_at: float | None = None
         self._origin = anyio.current_time() - wall
         self._final_wall: float | None = wall
         if spent := [name for name, used, limit in self._limits() if used >= limit]:
@@ -66,7 +77,9 @@ class Ledger:
 
     @property
     def wall(self) -> float:
-        return anyio.current_time() - self._origin if self._final_wall is None else self._final_wall
+        if self._final_wall is not None:
+            return self._final_wall
+        return (anyio.current_time() if self._paused_at is None else self._paused_at) - self._origin
 
     @property
     def runs_left(self) -> float:
@@ -83,9 +96,9 @@ class Ledger:
         """How many runs the whole budget will buy at the pace so far."""
         return self.executed / done if (done := self.done) and self.executed else math.inf
 
-    def charge_run(self, cpu: float) -> None:
+    def charge_run(self, cpu: float, overhead: float = 0.0) -> None:
         self.executed += 1
-        self.cpu += max(cpu, self.budget.min_charge)
+        self.cpu += max(cpu, self.budget.min_charge) + overhead
         if self.budget.cpu is not None and self.cpu >= self.budget.cpu:
             self.stop.request("cpu")
 
@@ -99,10 +112,33 @@ class Ledger:
         self._final_wall = self.wall
         self.cpu += unfinished_cpu
 
+    def pause(self, paused: bool) -> None:
+        """Hold the wall clock, or let it go on."""
+        now = anyio.current_time()
+        if self._paused_at is not None:
+            self._origin += now - self._paused_at
+        self._paused_at = now if paused else None
+
     async def watch_wall(self) -> None:
-        if self.budget.wall is not None:
-            await anyio.sleep_until(self._origin + self.budget.wall)
-            self.stop.request("wall")
+        """The deadline moves with pauses and improvements, so it is worked out again after each sleep."""
+        while limits := [each for each in self._limits() if each[0] in ("wall", "patience")]:
+            name, spent, limit = min(limits, key=lambda each: each[2])
+            if limit - spent < 1e-6:
+                self.stop.request(name)
+                return
+            await anyio.sleep(max(limit - spent, 0 if self._paused_at is None else _SHORTEST_LOOK))
+
+    async def watch_suspension(self) -> None:
+        """Give back the wall time for which this process was stopped, as by Ctrl-Z. Real time only.
+
+        SIGSTOP cannot be caught, so a stop shows as a late heartbeat that our own work does not explain.
+        """
+        while True:
+            before, cpu = anyio.current_time(), time.process_time()
+            await anyio.sleep(_HEARTBEAT_SECONDS)
+            gap = anyio.current_time() - before - _HEARTBEAT_SECONDS - (time.process_time() - cpu)
+            if gap > _SHORTEST_SUSPENSION and self._paused_at is None:
+                self._origin += gap
 
     async def watch_cpu(self, cpu_in_flight: Callable[[], float], cores: int) -> None:
         """Count unfinished runs too, or long ones would overshoot the budget by whole cutoffs."""
@@ -117,6 +153,7 @@ class Ledger:
             ("wall", self.wall, budget.wall),
             ("cpu", self.cpu, budget.cpu),
             ("runs", self.executed, budget.runs),
+            ("patience", self.wall, budget.patience and self.improved_at + budget.patience),
             ("iterations", self.iterations, budget.iterations),
         ]
         return [(name, spent, limit) for name, spent, limit in limits if limit is not None]

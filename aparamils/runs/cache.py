@@ -1,6 +1,6 @@
 """The run cache in memory, and the rule for reusing a run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from aparamils.runs.records import Instance, Pair, RunResult, Status
@@ -30,6 +30,8 @@ class RunCache:
 
     def __init__(self) -> None:
         self._results: dict[RunKey, RunResult] = {}
+        self.on_result: Callable[[RunKey, RunResult], None] = lambda key, result: None
+        """Told of every result that arrives, from a run or from the disk."""
 
     def is_ready(self, instance: Instance) -> bool:
         """Whether lookups for an instance are complete without `prepare`."""
@@ -42,6 +44,9 @@ class RunCache:
         """The latest valid runs on training instances that earlier sessions stored, oldest first."""
         return []
 
+    def results(self) -> Mapping[RunKey, RunResult]:
+        return self._results
+
     def known(self, key: RunKey) -> RunResult | None:
         return self._results.get(key)
 
@@ -53,7 +58,10 @@ class RunCache:
         self._merge((configuration.id, pair), result)
 
     def _merge(self, key: RunKey, result: RunResult) -> None:
+        self.on_result(key, result)
         old = self._results.get(key)
         if old is None or is_stronger(result, old):
             # Evidence can run to kilobytes, and the session keeps the first few failures itself.
-            self._results[key] = replace(result, failure=None) if result.failure else result
+            self._results[key] = (
+                replace(result, failure=None, output=None) if result.failure or result.output else result
+            )

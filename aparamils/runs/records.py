@@ -1,7 +1,7 @@
 """What passes between the search and a target. All of it is plain data, apart from the protocol."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
@@ -25,6 +25,8 @@ class Status(StrEnum):
     """Stopped at the run's captime. Below the cutoff that makes it a capped run: a bound, not a cost."""
     MEMOUT = "memout"
     CRASH = "crash"
+    WRONG = "wrong"
+    """It ended normally, with a wrong answer."""
     ABORT = "abort"
     """A wrapper asked for the search to stop."""
 
@@ -37,11 +39,30 @@ class RunRequest:
     seed: int
     captime: float
     """Seconds: wall time under the wallclock measure, otherwise CPU time. May be infinite."""
+    fresh: bool = False
+    """Whether the run must be measured now, and not be shared with an identical earlier one."""
+    inspect: bool = False
+    """Whether the result is to carry the run's output."""
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    """What a run printed, in bounded space."""
+
+    size: int
+    """Bytes of standard output."""
+    digest: str
+    """Of all standard output."""
+    head: str
+    tail: str
+    errors: str = ""
+    """The end of standard error."""
+    exit_status: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
-    """What a user needs in order to understand a crash, memory-out or abort."""
+    """What a user needs in order to understand a crash, memory-out, wrong answer or abort."""
 
     kind: str
     """A short label that like failures share, such as "exit status 3", "SIGSEGV" or "no cost"."""
@@ -50,11 +71,14 @@ class Failure:
     exit_status: str
     output: str
     """The last lines of standard output and standard error."""
+    detail: str = ""
+    """What differs between like failures, such as the answer that was given."""
 
     def __str__(self) -> str:
         output = "".join(f"\n    {line}" for line in self.output.splitlines()) or " none"
+        cause = f"{self.kind}: {self.detail}" if self.detail else self.kind
         return (
-            f"  cause: {self.kind}\n  command: {self.command}\n  folder: {self.directory}\n"
+            f"  cause: {cause}\n  command: {self.command}\n  folder: {self.directory}\n"
             f"  exit status: {self.exit_status}\n  last output:{output}"
         )
 
@@ -66,13 +90,28 @@ class RunResult:
     """Seconds on the clock that the captime limits; for a wrapper, the runtime that it reported."""
     captime: float
     cpu: float
-    """Seconds charged to the CPU budget."""
+    """CPU seconds of the run itself."""
     wall: float
     value: float | None = None
     """The finite quality or run length. A failed run has one only if it counts, as for anytime solvers."""
     answer: str = ""
-    """SAT or UNSAT, if a wrapper said so."""
+    """The answer as a text of bounded length; empty if there is none."""
     failure: Failure | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """Peak `memory` in bytes, and the user's metrics. One that is missing or not finite is absent."""
+    overhead: float = 0.0
+    """CPU seconds of builds and checks, which count towards the budget and not towards the cost."""
+    output: Output | None = None
+    starved: int = 0
+    """Attempts that were thrown away because they waited too long for a core."""
+    doubtful: bool = False
+    """Whether load may have decided the result, which is then not stored."""
+    warning: str = ""
+    shared: bool = False
+    """Whether it was taken from a run of an identical build, and so cost only its overhead."""
+
+    def metric(self, name: str) -> float | None:
+        return self.cpu if name == "cpu" else self.wall if name == "wall" else self.metrics.get(name)
 
 
 class Runner(Protocol):

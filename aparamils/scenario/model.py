@@ -30,7 +30,7 @@ class Target:
     """Absolute. The target runs here, and relative instance names start here."""
     command: tuple[str, ...] = ()
     wrapper: tuple[str, ...] = ()
-    wrapper_style: Literal["paramils", "smac", "aclib"] = "paramils"
+    wrapper_style: Literal["paramils", "smac", "aclib", "irace"] = "paramils"
     function: str | Callable[..., Any] | bytes | None = None
     """A "module:name", a function, or one that cloudpickle has serialised."""
     param_format: str = "--{name}={value}"
@@ -53,6 +53,38 @@ class Target:
     env: Mapping[str, str] = field(default_factory=dict)
     files: tuple[str, ...] = ()
     """Further files whose content identifies the target."""
+    build: tuple[str, ...] = ()
+    """Runs untimed, once for each distinct call."""
+    build_cutoff: float = 600.0
+    stdin: str | None = None
+    """The file that a run reads as standard input; may hold placeholders."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a run's answer is, and what it should be."""
+
+    pattern: str | None = None
+    exit_code: bool = False
+    output: bool = False
+    file: str | None = None
+    tolerance: float = 1e-6
+    """Relative, where answers are numbers."""
+    expected: str | None = None
+    """May hold placeholders. None stands for the answer of the default configuration."""
+    check: tuple[str, ...] | Callable[..., Any] | bytes | None = None
+    """A verifier: a command, a function, or a function that has been serialised."""
+    check_cutoff: float = 60.0
+
+
+@dataclass(frozen=True)
+class Metric:
+    """Where a metric is read. With no source, a function returns it in its dictionary."""
+
+    pattern: str | None = None
+    output_size: bool = False
+    file_size: str | None = None
+    maximize: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +93,8 @@ class RunSpec:
 
     target: Target
     measure: str = "runtime"
+    answer: Answer | None = None
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -92,6 +126,8 @@ class SearchSettings:
     stop_on_tie: bool = True
     """Whether, in FocusedILS, a challenger with fewer runs loses a tie, as in the paper."""
     restart_instead_of_perturbing: bool = False
+    fix: Mapping[str, Value] = field(default_factory=dict)
+    """Values that the search holds."""
 
 
 @dataclass(frozen=True)
@@ -112,16 +148,18 @@ class Scenario:
     train: InstanceSet = InstanceSet()
     test: InstanceSet | None = None
     budget: Budget = Budget()
-    search: SearchSettings = SearchSettings()
+    search: SearchSettings = field(default_factory=SearchSettings)
     validation: ValidationSettings = ValidationSettings()
     source: Path | None = None
     out: Path | None = None
     """The output folder that a legacy scenario names."""
     warnings: tuple[str, ...] = ()
+    answer: Answer | None = None
+    metrics: Mapping[str, Metric] = field(default_factory=dict)
 
     @cached_property
     def spec(self) -> RunSpec:
-        return RunSpec(self.target, self.objective.measure)
+        return RunSpec(self.target, self.objective.measure, self.answer, self.metrics)
 
     @cached_property
     def scorer(self) -> Scorer:

@@ -9,7 +9,12 @@ Statistic = Literal["mean", "median", "geomean", "q90", "adj_mean"]
 
 @dataclass(frozen=True)
 class Objective:
-    measure: Measure = "runtime"
+    measure: str = "runtime"
+    """A `Measure`, or the name of a metric."""
     statistic: Statistic = "mean"
     penalty: float = 10.0
     maximize: bool = False
+    subject_to: tuple[str, ...] = ()
+    """Constraints on the means of metrics."""
+    versus: str | None = None
+    """The metric that is traded off against the measure."""

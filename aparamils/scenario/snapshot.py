@@ -23,7 +23,7 @@ from aparamils.space.parameter import Choice, Parameter, Range, SpelledFloat
 from aparamils.space.space import compile_space
 
 Data = dict[str, Any]
-_WORD_LISTS = ("command", "wrapper", "success_exit_codes", "files")
+_WORD_LISTS = ("command", "wrapper", "success_exit_codes", "files", "build")
 
 
 def to_snapshot(scenario: Scenario) -> Data:
@@ -37,7 +37,7 @@ def to_snapshot(scenario: Scenario) -> Data:
             "conditions": {name: test.text for name, test in space.conditions.items()},
             "forbidden": [clause.text for clause in space.forbidden],
         },
-        "objective": _fields(scenario.objective),
+        "objective": _fields(scenario.objective) | {"subject_to": list(scenario.objective.subject_to)},
         "train": _store_instances(scenario.train),
         "test": scenario.test and _store_instances(scenario.test),
         "budget": _fields(scenario.budget),
@@ -58,7 +58,7 @@ def from_snapshot(data: Mapping[str, Any], directory: Path | None = None) -> Sce
         return Scenario(
             _load_target(data["target"], directory),
             compile_space(map(_load_parameter, space["parameters"]), space["conditions"], space["forbidden"]),
-            Objective(**data["objective"]),
+            Objective(**data["objective"] | {"subject_to": tuple(data["objective"].get("subject_to", ()))}),
             _load_instances(data["train"]),
             data["test"] and _load_instances(data["test"]),
             Budget(**data["budget"]),
@@ -95,7 +95,7 @@ def _store_target(target: Target) -> Data:
 
 def _load_target(data: Data, directory: Path | None) -> Target:
     function = data["function"]
-    converted: Data = {key: tuple(data[key]) for key in _WORD_LISTS}
+    converted: Data = {key: tuple(data.get(key, ())) for key in _WORD_LISTS}
     converted["directory"] = directory or Path(data["directory"])
     converted["function"] = base64.b64decode(function["pickle"]) if isinstance(function, dict) else function
     converted["cutoff"] = math.inf if data["cutoff"] is None else data["cutoff"]

@@ -1,7 +1,7 @@
 """What a session tells the outside while it runs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 from aparamils.runs.records import RunRequest, RunResult
@@ -39,13 +39,16 @@ class RunRecord(TypedDict):
     seed: int
     captime: float
     status: str
-    """success, capped, timeout, memout, crash or abort."""
+    """success, capped, timeout, memout, crash, wrong or abort."""
     runtime: float
     cpu: float
     wall: float
     cost: float | None
     """None for a capped run, and for a failure that has no finite penalty."""
     failure: str
+    answer: str
+    metrics: Mapping[str, float]
+    """Peak `memory` in bytes, and the user's metrics."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +75,11 @@ class Progress:
     compared_runs: int
     workers: int
     busy: tuple[BusyWorker, ...]
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """The incumbent's means."""
+    feasible: bool = True
+    front: int = 0
+    """The number of points on the front."""
 
 
 class Observer:

@@ -90,6 +90,8 @@ def _run_records(database: SessionDatabase) -> list[RunRecord]:
             wall=row.wall,
             cost=row.cost,
             failure=row.failure,
+            answer="",
+            metrics={},
         )
         for row in rows
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ STOP_REASONS = {
     "cpu": "the CPU budget is spent",
     "runs": "the budget of runs is spent",
     "iterations": "the budget of iterations is spent",
+    "goal": "the goal is reached",
+    "patience": "nothing better came within the patience",
     "exhausted": "the search has nothing left to learn",
     "callback": "the callback stopped it",
     "interrupted": "it was interrupted",
@@ -43,6 +45,55 @@ class FailureSummary:
     examples: Sequence[Failure]
     suspect: str | None
     """A sentence that names a parameter value which explains the crashes, if one does."""
+
+
+@dataclass(frozen=True)
+class WrongAnswer:
+    configuration: Mapping[str, Value]
+    instance: str
+    seed: int
+    answer: str
+    expected: str
+    """The default's answer; empty if `answer.expected` or `answer.check` rejected the run."""
+    cause: str
+    command: str
+    """Repeats the run in the target's folder."""
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What is known of the answers, over the search and the test."""
+
+    checked: bool = False
+    wrong: int = 0
+    """Runs with a wrong answer."""
+    instances: int = 0
+    """On how many training and test instances the incumbent's answer was compared or verified."""
+    disputed: int = 0
+    """Instances on which configurations disagree, with no answer of the default to settle it."""
+    examples: Sequence[WrongAnswer] = ()
+    blame: str | None = None
+    """A sentence that names the values which seem to cause the wrong answers."""
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """An undominated configuration, with its means on `runs` training pairs."""
+
+    configuration: Mapping[str, Value]
+    cost: float | None
+    metrics: Mapping[str, float]
+    runs: int
+    command: list[str] | None
+
+
+@dataclass(frozen=True)
+class TrainComparison:
+    """The default and the incumbent on the training pairs that both ran. None is no finite cost."""
+
+    runs: int
+    default_cost: float | None
+    incumbent_cost: float | None
 
 
 @dataclass(frozen=True)
@@ -74,6 +125,16 @@ class Result:
     stop_reason: str
     """A key of `STOP_REASONS`."""
     out: Path | None
+    answers: Answers = Answers()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """The incumbent's means on its training pairs."""
+    default_metrics: Mapping[str, float] = field(default_factory=dict)
+    feasible: bool = True
+    """False if nothing met the constraints. The incumbent is then the nearest miss."""
+    front: Sequence[FrontPoint] = ()
+    """Under `versus`, by rising cost."""
+    front_test: Any = None
+    train_comparison: TrainComparison | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The content of `result.json`."""

@@ -15,6 +15,9 @@ from aparamils.session.events import Observer
 from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import Changes, SessionDatabase
 
+_OPTIONAL_KEYS = {"search settings": ("fix",), "objective": ("subject_to", "versus")}
+"""Format 1 lacks these, so they are left out of an identity while they are empty."""
+
 
 def choose_cache(
     folder: SessionFolder | None, given: Path | None, *, fresh: bool, observer: Observer
@@ -84,7 +87,7 @@ def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: Durabl
     target = scenario.target
     settings = {k: v for k, v in asdict(scenario.search).items() if k not in ("workers", "chains", "seed")}
     train = json.dumps([scenario.train.instances, scenario.train.seeds])
-    identity = {
+    identity: dict[str, Any] = {
         "seed": scenario.search.seed,
         "search settings": settings,
         "objective": asdict(scenario.objective),
@@ -94,6 +97,8 @@ def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: Durabl
         "cutoff": [target.cutoff, target.cutoff_length],
         "CPU model": cache.cpu_model,
     }
+    for part, keys in _OPTIONAL_KEYS.items():
+        identity[part] = {key: value for key, value in identity[part].items() if value or key not in keys}
     return dict(json.loads(json.dumps(identity)))
 
 

@@ -77,7 +77,8 @@ def test_every_kind_of_target_opens_and_resumes(other_kind):
     assert main(["validate", str(out), "--runs", "8"]) == main(["export", str(out)]) == 0
     after = aparamils.tune(scenario, out=out, runs=36)
     assert (after.runs[:30], len(after.runs)) == (before.runs, 36)
-    assert len({(run["configuration_id"], run["instance"], run["seed"]) for run in after.runs[29:]}) == 7
+    keys = {(run["configuration_id"], run["instance"], run["seed"], run["captime"]) for run in after.runs}
+    assert len(keys) == 36
     assert not (out / "earlier").exists()
 
 
