@@ -79,7 +79,7 @@ class Broker:
             if self.referee.is_wrong(configuration):
                 return RunResult(Status.WRONG, 0.0, captime, 0.0, 0.0)
             if (flight := self._flights.get(key)) is not None:
-                self._notice_idle_slot()
+                self.wake()
                 await flight.landed.wait()
             elif self._may_start():
                 self._unclaimed.discard(key)
@@ -115,10 +115,14 @@ class Broker:
         self.ledger.pause(not workers)
         self.workers = max(1, workers)
         self._slots.resize(self.workers)
-        self._notice_idle_slot()
+        self.wake()
 
     def is_running(self, key: RunKey) -> bool:
         return key in self._flights
+
+    def pending(self) -> list[Job]:
+        """The jobs that hold a slot or wait for one."""
+        return [flight.job for flight in self._flights.values()]
 
     def running(self) -> list[tuple[Job, float]]:
         """The jobs that hold a slot, with their wall seconds so far."""
@@ -169,7 +173,8 @@ class Broker:
     def _has_idle_slot(self) -> bool:
         return len(self._flights) < self.workers and self._may_start()
 
-    def _notice_idle_slot(self) -> None:
+    def wake(self) -> None:
+        """Have `fill_idle_slots` look for work again."""
         if self._slot_idle is not None and len(self._flights) < self.workers:
             self._slot_idle.set()
 
@@ -183,13 +188,13 @@ class Broker:
 
     def _book(self, job: Job) -> _Flight:
         flight = self._flights[job.key] = _Flight(job)
-        self._notice_idle_slot()
+        self.wake()
         return flight
 
     def _land(self, flight: _Flight) -> None:
         del self._flights[flight.job.key]
         flight.landed.set()
-        self._notice_idle_slot()
+        self.wake()
 
     async def _fly_ahead(self, flight: _Flight) -> None:
         job = flight.job

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -58,7 +58,7 @@ class Referee:
         self.default = default
         self.cutoff = cutoff
         self.checks = checks
-        """Whether the scenario says what an answer is."""
+        """Whether runs are verified, or give answers."""
         self.listeners: list[Callable[[Configuration], None]] = []
         """Told of a configuration whose earlier results have changed."""
         self.on_warning: Callable[[str], None] = lambda text: None
@@ -105,10 +105,6 @@ class Referee:
         """Whether one more run of the default on this pair would settle a dispute."""
         return key in self._disputed and bool(self.reference(key[1]))
 
-    def answered(self, configuration: Configuration) -> Iterator[tuple[Pair, RunResult]]:
-        for case in self._cases.values():
-            yield from ((pair, result) for (id_, pair), result in case.claims if id_ == configuration.id)
-
     @property
     def unstable(self) -> bool:
         """Whether the default has given two answers on one pair."""
@@ -122,6 +118,7 @@ class Referee:
         topic = self._topic(pair)
         case = self._cases.get(topic) or self._cases.setdefault(topic, _Case())
         case.claims.append((key, result))
+        self.checks = True
         is_default = self.default is not None and id_ == self.default.id
         trust = self._repeats, self._repeats_across_seeds
         agrees = self._agree(answer, case.reference or case.claims[0][1].answer)
