@@ -1,0 +1,145 @@
+"""A local runner on a Dask worker, which lives only as long as its tuner keeps renewing it."""
+
+import asyncio
+import os
+import pickle
+import re
+import time
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import anyio
+import dask.config
+from anyio.to_thread import run_sync
+
+from aparamils.cluster.manifest import Files, file_difference, target_difference
+from aparamils.cluster.messages import Report, Setup
+from aparamils.errors import AparamilsError
+from aparamils.runs.records import Runner, RunRequest, RunResult
+from aparamils.targets.runner import open_runner
+
+_LOOK_SECONDS = 0.1
+_SHUTDOWN_SIGNAL = re.compile(r"SIG(KILL|TERM|HUP|INT)|exit status (129|130|137|143)|supervisor was killed")
+_SHUTDOWN_SECONDS = 0.5
+
+
+def nanny_variables() -> dict[str, str]:
+    """What a nanny puts into its worker's environment, unless the user has set it."""
+    variables = {"PYTHONHASHSEED": "6640", **dask.config.get("distributed.nanny.pre-spawn-environ")}
+    return {name: str(value) for name, value in variables.items()}
+
+
+class Lease:
+    def __init__(self, worker: Any, setup: bytes, slots: Sequence[int], seconds: float) -> None:
+        self._worker = worker
+        self._expiry = time.monotonic() + seconds
+        self._runner: Runner | None = None
+        self._refusal = ""
+        self._runs: dict[str, tuple[anyio.CancelScope, asyncio.Event]] = {}
+        self._cancelled: set[str] = set()
+        self._checked: set[tuple[str, str]] = set()
+        self._settled = asyncio.Event()
+        self._ended = asyncio.Event()
+        self._opening = anyio.CancelScope()
+        self.task = asyncio.gather(self._serve(setup, slots), self._watch())
+
+    def report(self, result: RunResult | None = None) -> Report:
+        if self._ended.is_set() or self._worker.status.name in ("closing", "closed"):
+            return Report("ended", self._refusal)
+        if self._runner is None:
+            return Report("opening")
+        return Report("ready", "", self._runner.cpu_in_flight(), result)
+
+    async def renew(self, seconds: float, cancelled: Collection[str]) -> Report:
+        """Returns once the cancelled runs have ended. At first it waits a little for the runner to open."""
+        self._expiry = time.monotonic() + seconds
+        self._cancelled.update(cancelled)  # a cancellation can overtake its task
+        await self._cancel(cancelled)
+        with anyio.move_on_after(seconds / 4):
+            await self._settled.wait()
+        return self.report()
+
+    async def run(self, key: str, request: RunRequest, files: Files) -> Report:
+        if self._runner is None or self._ended.is_set() or key in self._cancelled:
+            return self.report()
+        result = None
+        scope, over = self._runs[key] = anyio.CancelScope(), asyncio.Event()
+        try:
+            with scope:
+                result = await self._run(self._runner, request, files)
+        except Exception as error:
+            self.end(_explain(error))
+        finally:
+            del self._runs[key]
+            over.set()
+        return self.report(result)
+
+    def end(self, refusal: str = "") -> None:
+        if not self._ended.is_set():
+            self._refusal = refusal
+            self._ended.set()
+            self._settled.set()
+            if self._runner is None:
+                self._opening.cancel()
+
+    async def _run(self, runner: Runner, request: RunRequest, files: Files) -> RunResult:
+        if not self._checked.issuperset(files.items()):
+            if difference := await run_sync(file_difference, files, abandon_on_cancel=True):
+                raise AparamilsError(difference)
+            self._checked.update(files.items())
+        result = await runner.run(request)
+        if result.failure and _SHUTDOWN_SIGNAL.search(result.failure.kind):
+            # A batch system that ends a job signals its processes one by one. If the target merely came
+            # before this worker, the crash must not reach the tuner.
+            await anyio.sleep(_SHUTDOWN_SECONDS)
+        return result
+
+    async def _serve(self, pickled: bytes, slots: Sequence[int]) -> None:
+        try:
+            with self._opening:
+                setup: Setup = pickle.loads(pickled)
+                spec = setup.spec
+                difference = await run_sync(target_difference, spec, setup.manifest, abandon_on_cancel=True)
+                if difference:
+                    raise AparamilsError(difference)
+                async with open_runner(spec, len(slots)) as self._runner:
+                    self._settled.set()
+                    await self._ended.wait()
+                    await self._cancel(list(self._runs))
+        except Exception as error:
+            self.end(_explain(error))
+        finally:
+            self.end()
+
+    async def _watch(self) -> None:
+        """Dask never interrupts a task. It marks it as cancelled when the client that wanted it has gone."""
+        tasks = self._worker.state.tasks
+        while self.report().state != "ended" and time.monotonic() < self._expiry:
+            if any(tasks[key].state == "cancelled" for key in self._runs.keys() - self._cancelled):
+                break
+            with anyio.move_on_after(_LOOK_SECONDS):
+                await self._ended.wait()
+        self.end()
+
+    async def _cancel(self, keys: Collection[str]) -> None:
+        runs = [self._runs[key] for key in keys if key in self._runs]
+        for scope, _ in runs:
+            scope.cancel()
+        for _, over in runs:
+            await over.wait()
+
+    def _environment(self, setup: Setup) -> dict[str, str]:
+        """The nanny's settings would change a target's speed: one thread, and a malloc that trims early."""
+        environ = dict(os.environ)
+        for name, value in nanny_variables().items():
+            if self._worker.nanny and environ.get(name) == value:
+                del environ[name]
+                if name in setup.environment:
+                    environ[name] = setup.environment[name]
+                elif name.endswith("_NUM_THREADS"):
+                    environ[name] = str(setup.spec.target.cores)
+        return environ
+
+
+def _explain(error: Exception) -> str:
+    return str(error) if isinstance(error, AparamilsError) else f"{type(error).__name__}: {error}"
