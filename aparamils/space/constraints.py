@@ -1,6 +1,5 @@
 """Finding assignments that no forbidden clause excludes."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -10,13 +9,12 @@ from aparamils.space.configuration import Value
 from aparamils.space.terms import Compute, Term
 
 _REJECTIONS = 30
-_TABLE_STEPS = 400_000
+_TABLE_STEPS = 15_000
+_TABLE_CELLS = 400_000
 _SEARCH_STEPS = 1_000
-_WALK_SWEEPS = 30
-
-
-class OutOfStepsError(Exception):
-    pass
+_MIXING_SWEEPS = 5
+_WALK_STEPS = 200
+_WALK_SWEEPS = 15
 
 
 def backtrack(
@@ -24,20 +22,23 @@ def backtrack(
     positions: Sequence[int],
     options: Callable[[int], Iterable[Value]],
     checks: Sequence[Sequence[Compute]],
-    steps: float = math.inf,
+    pause: int = 0,
 ) -> Iterator[bool]:
-    """Fills `values` at the positions in every way that passes, yielding after each.
+    """Fills `values` at the positions in every way that passes, yielding True after each.
 
-    `checks[depth]` are the clauses that become decidable at that depth.
+    `checks[depth]` are the clauses that become decidable at that depth. With `pause`, it also yields False
+    after every so many steps, which lets the caller bound the work.
     """
+    steps = 0
     stack = [iter(options(positions[0]))]
     while stack:
         depth = len(stack) - 1
         position, clauses = positions[depth], checks[depth]
         for values[position] in stack[-1]:
-            steps -= 1
-            if steps < 0:
-                raise OutOfStepsError
+            steps += 1
+            if steps == pause:
+                steps = 0
+                yield False
             for holds in clauses:
                 if holds(values):
                     break
@@ -76,13 +77,31 @@ class Component:
         self._checks = schedule(positions, clauses)
 
     def draw(self, values: list[Value], rng: Random) -> None:
-        """Writes legal values: uniform ones, unless legal ones are both rare and too many to list."""
+        """Writes legal values, in a bounded number of steps.
+
+        They are uniform where legal values are common, or few enough to list; otherwise nearly so.
+        """
         if any(self._try_at_random(values, rng) for _ in range(_REJECTIONS)):
             return
         if self._table:
             self._write(values, rng.choice(self._table))
-        elif not self._search(values, rng):
-            self._walk(values, rng)
+        elif self._search_pays and self._search(values, rng):
+            # Backtracking favours the first positions, and a short walk evens that out.
+            self._walk(values, rng, _MIXING_SWEEPS * len(self.positions))
+        else:
+            self._write(values, [self._default[position] for position in self.positions])
+            self._walk(values, rng, _WALK_STEPS + _WALK_SWEEPS * len(self.positions))
+
+    def settle(self, values: list[Value], rng: Random) -> bool:
+        """Makes the component legal with few changes, if a bounded search finds how."""
+        given = list(values)
+
+        def given_first(position: int) -> list[Value]:
+            return [given[position], *self._grids[position]]
+
+        if next(backtrack(values, self.positions, given_first, self._checks, 100 * _SEARCH_STEPS), False):
+            return True
+        return any(self._search(values, rng) for _ in range(100))
 
     def repair(self, values: list[Value], free: Sequence[int]) -> bool:
         """Makes the component legal by changing only the free positions, if that can be done."""
@@ -102,32 +121,30 @@ class Component:
 
     @cached_property
     def _table(self) -> list[tuple[Value, ...]]:
-        """Every legal combination, or none if listing them takes too long."""
+        """Every legal combination, or none if listing them would hold up the runs."""
         values = list(self._default)
-        table = []
-        try:
-            for _ in backtrack(values, self.positions, self._grids.__getitem__, self._checks, _TABLE_STEPS):
-                table.append(tuple([values[position] for position in self.positions]))
-                if len(table) * len(self.positions) > _TABLE_STEPS:
-                    return []
-        except OutOfStepsError:
-            return []
+        table: list[tuple[Value, ...]] = []
+        for found in backtrack(values, self.positions, self._grids.__getitem__, self._checks, _TABLE_STEPS):
+            if not found or len(table) * len(self.positions) > _TABLE_CELLS:
+                return []
+            table.append(tuple([values[position] for position in self.positions]))
         return table
+
+    @cached_property
+    def _search_pays(self) -> bool:
+        """It does not where one clause names many parameters, since that rules nothing out until the last."""
+        return any(self._search(list(self._default), Random(seed)) for seed in range(3))
 
     def _search(self, values: list[Value], rng: Random) -> bool:
         def shuffled(position: int) -> list[Value]:
             return rng.sample(self._grids[position], len(self._grids[position]))
 
         steps = _SEARCH_STEPS + 20 * len(self.positions)
-        try:
-            return any(backtrack(values, self.positions, shuffled, self._checks, steps))
-        except OutOfStepsError:
-            return False
+        return next(backtrack(values, self.positions, shuffled, self._checks, steps), False)
 
-    def _walk(self, values: list[Value], rng: Random) -> None:
-        """A random walk from the default. Moves of two parameters get along equations too."""
-        self._write(values, [self._default[position] for position in self.positions])
-        for _ in range(_SEARCH_STEPS + _WALK_SWEEPS * len(self.positions)):
+    def _walk(self, values: list[Value], rng: Random, steps: int) -> None:
+        """A random walk among legal values. It also moves two parameters at once, as an equation needs."""
+        for _ in range(steps):
             before = {at: values[at] for at in rng.choices(self.positions, k=rng.randint(1, 2))}
             for position in before:
                 values[position] = rng.choice(self._grids[position])

@@ -1,12 +1,12 @@
 """Conditions and forbidden clauses, compiled against the parameters that they may name."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from aparamils.errors import InputError
 from aparamils.space import terms
 from aparamils.space.hints import shown
-from aparamils.space.parameter import Parameter
+from aparamils.space.parameter import Parameter, Range
 from aparamils.space.parser import Parser
 
 MAX_PARAMETERS = 100_000
@@ -43,9 +43,13 @@ def ignore(error: InputError) -> None:
 class Compiler:
     """`complain` hears of each value that a test names and its parameter lacks."""
 
-    def __init__(self, parameters: Iterable[Parameter]) -> None:
+    def __init__(
+        self, parameters: Iterable[Parameter], conditions: Mapping[str, Expression] | None = None
+    ) -> None:
+        """Forbidden clauses need the `conditions`, in order to tell what is active."""
         self.parameters = tuple(parameters)
         self.index = {parameter.name: position for position, parameter in enumerate(self.parameters)}
+        self._conditions = {self.index[name]: test.term for name, test in (conditions or {}).items()}
 
     def condition(self, text: str, complain: Complain = refuse) -> Expression:
         return self._expression(text, self._parser(text, True, complain).expression())
@@ -68,13 +72,36 @@ class Compiler:
         tests = [parser.equals(pair[1].strip(), pair[2].strip()) for pair in pairs if pair]
         return self._expression(text, terms.all_of(tests))
 
+    def bounds(self) -> list[Expression]:
+        """Clauses that forbid what `at_least` and `at_most` exclude, while all that they name is active."""
+        clauses = []
+        for parameter in self.parameters:
+            if not isinstance(parameter, Range):
+                continue
+            for symbol, bound in (("<", parameter.at_least), (">", parameter.at_most)):
+                if bound:
+                    text = f"{parameter.name} {symbol} ({bound})"
+                    test = self._parser(text, False, refuse).expression()
+                    conditional = sorted(test.positions & self._conditions.keys())
+                    active = [terms.activity(at, self._conditions, True) for at in conditional]
+                    clauses.append(self._expression(text, terms.all_of([test, *active])))
+        return clauses
+
     def _parser(self, text: str, by_position: bool, complain: Complain) -> Parser:
         if len(text) > MAX_EXPRESSION_LENGTH:
             raise InputError(
                 f"the expression is longer than {MAX_EXPRESSION_LENGTH:,} characters",
                 "Split it into several.",
             )
-        return Parser(text, self.parameters, self.index, by_position=by_position, complain=complain)
+        conditions = None if by_position else self._conditions
+        return Parser(
+            text,
+            self.parameters,
+            self.index,
+            by_position=by_position,
+            complain=complain,
+            conditions=conditions,
+        )
 
     def _expression(self, text: str, term: terms.Term) -> Expression:
         if not term.positions:

@@ -3,12 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import shown, suggestion
+from aparamils.space.literals import Literal
 
 MAX_VALUES = 100_000
 GRID_POINTS = 7
@@ -34,8 +36,10 @@ class SpelledFloat(float):
         return type(self), (self.spelling,)
 
 
-def plain(value: Value) -> Value:
-    """A value as one of Python's own types."""
+def plain(value: Value) -> Any:
+    """A value as its user gave it, in Python's own types: what a function gets and a result shows."""
+    if isinstance(value, Literal):
+        return value.value
     return float(value) if isinstance(value, SpelledFloat) else value
 
 
@@ -56,6 +60,11 @@ def _check_name(name: str) -> None:
             f"{shown(name)} cannot be the name of a parameter",
             "Use a name without blanks or control characters.",
         )
+
+
+def _items(spelling: str) -> str:
+    """A sequence's text without what JSON or a typist may change: the kind of bracket, and blanks."""
+    return spelling.translate(str.maketrans("()", "[]", " ")).replace(",]", "]")
 
 
 @dataclass(frozen=True)
@@ -97,6 +106,8 @@ class Choice:
         found = self._by_spelling.get(spelling)
         if found is None and isinstance(self._by_spelling.get(spelling.lower()), bool):
             return self._by_spelling[spelling.lower()]
+        if found is None and spelling.startswith(("(", "[")):
+            return self._by_items.get(_items(spelling))
         return self._by_number.get(as_number(given)) if found is None else found
 
     def value(self, given: Value) -> Value:
@@ -119,6 +130,10 @@ class Choice:
         return {spell(value): value for value in self.values}
 
     @cached_property
+    def _by_items(self) -> dict[str, Value]:
+        return {_items(value): value for value in self.values if isinstance(value, Literal)}
+
+    @cached_property
     def _by_number(self) -> dict[float | None, Value | None]:
         found: dict[float | None, Value | None] = {None: None}
         for value in self.values:
@@ -135,6 +150,11 @@ class Range:
     default: float
     integer: bool = False
     log: bool = False
+    step: float | None = None
+    """If set, the values are `low` plus multiples of this, and `high` is lowered to the last of them."""
+    at_least: str = ""
+    """An expression of other parameters that narrows the range, as does `at_most`."""
+    at_most: str = ""
 
     def __post_init__(self) -> None:
         _check_name(self.name)
@@ -155,11 +175,19 @@ class Range:
                 f"the default {self.default} is outside the range of {self.name}, {self.low} to {self.high}",
                 "Widen the range or change the default.",
             )
+        if self.step is not None:
+            object.__setattr__(self, "step", self._number(self.step))
+            if not self.step > 0:
+                raise InputError(f"the step of {self.name} is {self.step}", "Use a step above 0.")
+            object.__setattr__(self, "default", self._on_step(self.default, "the default "))
+            object.__setattr__(self, "high", self._multiple(self._last_step))
 
     @cached_property
     def grid(self) -> tuple[Value, ...]:
         """Evenly spaced points and the default, ascending."""
-        if self.integer and self.high - self.low < GRID_POINTS:
+        if self.step and self._last_step < GRID_POINTS:
+            return tuple(map(self._multiple, range(self._last_step + 1)))
+        if not self.step and self.integer and self.high - self.low < GRID_POINTS:
             return tuple(range(int(self.low), int(self.high) + 1))
         inner = (self._point(step / (GRID_POINTS - 1), digits=3) for step in range(1, GRID_POINTS - 1))
         # A point that is the default but for rounding would only waste runs.
@@ -182,7 +210,42 @@ class Range:
                 f"{number} is outside the range of {self.name}",
                 f"Use a value from {self.low} to {self.high}.",
             )
-        return number
+        return self._on_step(number)
+
+    def nearest(self, number: float) -> int | float:
+        """The value of the range that is closest to a number."""
+        number = min(max(number, self.low), self.high)
+        if self.step:
+            return self._multiple(min(round((number - self.low) / self.step), self._last_step))
+        return round(number) if self.integer else number
+
+    def _on_step(self, number: float, role: str = "") -> int | float:
+        if not self.step:
+            return number
+        nearest = self.nearest(number)
+        if abs(nearest - number) > 1e-6 * self.step:
+            raise InputError(
+                f"{role}{number} is not a value of {self.name}, which goes from {self.low} "
+                f"in steps of {self.step}",
+                f"Use {nearest}, or change the lower bound or the step.",
+            )
+        return nearest
+
+    @cached_property
+    def _lattice(self) -> tuple[int, int, int]:
+        """The lower bound and the step over a common denominator, so that 3 steps of 0.1 are exactly 0.3."""
+        low, step = Fraction(str(self.low)), Fraction(str(self.step))
+        denominator = math.lcm(low.denominator, step.denominator)
+        return int(low * denominator), int(step * denominator), denominator
+
+    @cached_property
+    def _last_step(self) -> int:
+        low, step, denominator = self._lattice
+        return int((Fraction(str(self.high)) * denominator - low) // step)
+
+    def _multiple(self, count: int) -> int | float:
+        low, step, denominator = self._lattice
+        return low + count * step if self.integer else (low + count * step) / denominator
 
     @cached_property
     def _scale(self) -> tuple[float, float]:
@@ -198,11 +261,9 @@ class Range:
         if self.log:
             point = math.exp(point)
             width = point * min(width, 1.0)
-        if self.integer:
-            point = round(point)
-        elif width:
+        if width and not self.integer:
             point = round(point, digits - math.floor(math.log10(width))) + 0.0  # never -0.0
-        return min(max(point, self.low), self.high)
+        return self.nearest(point)
 
     def _number(self, given: Value) -> int | float:
         number = as_number(given)

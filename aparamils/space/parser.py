@@ -13,7 +13,7 @@ from aparamils.space import terms
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import NUMBER, Choice, Parameter, Range, as_number
-from aparamils.space.terms import COMPARISONS, FUNCTIONS, Term
+from aparamils.space.terms import COMPARISONS, EXTREMES, FUNCTIONS, Term
 
 MAX_DEPTH = 40
 _BLANKS = re.compile(r"\s*")
@@ -32,6 +32,7 @@ _QUOTED = re.compile(r'"(?:[^"]|"")*+"|\'(?:[^\']|\'\')*+\'')
 _ITEM = re.compile(r"[^,}]*")
 _OPERAND = re.compile(r"[^&|)]{0,1000}")
 _CALLED_OPERAND = re.compile(r"[^&|]{0,1000}")
+_CALLS = (*FUNCTIONS, *EXTREMES, "active", "inactive")
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 
 
@@ -56,6 +57,8 @@ class Parser:
         *,
         by_position: bool,
         complain: Callable[[InputError], None],
+        conditions: Mapping[int, Term] | None = None,
+        noun: str = "parameter",
     ) -> None:
         self._text = text
         self._parameters = parameters
@@ -64,6 +67,9 @@ class Parser:
         """Whether an ordered parameter compares by position even where its values are numbers."""
         self._complain = complain
         """Told of a value that its parameter lacks. If it returns, the value never matches."""
+        self._conditions = conditions or {}
+        """By the position of the parameter that they activate; for `active` in a forbidden clause."""
+        self._noun = noun
         self._at = 0
         self._depth = 0
 
@@ -72,6 +78,14 @@ class Parser:
         if self._skip_blanks() < len(self._text):
             raise self._unexpected("an operator")
         return term
+
+    def inequality(self) -> tuple[Term, str, Term] | None:
+        """The two sides and the sign, if the text is one comparison of two calculations."""
+        left = self._sum()
+        if not (symbol := self._take(_COMPARISON)):
+            return None
+        right = self._sum()
+        return (left, symbol, right) if self._skip_blanks() == len(self._text) else None
 
     def equals(self, name: str, text: str) -> Term:
         subject = self._variable(name)
@@ -209,7 +223,7 @@ class Parser:
         elif word not in self._index:
             prefixes = (word[: sign.start()] for sign in reversed(list(_SIGN.finditer(word))))
             word = next((prefix for prefix in prefixes if prefix in self._index), "")
-        if word in FUNCTIONS and self._text.startswith("(", start + len(word)):
+        if word in _CALLS and self._text.startswith("(", start + len(word)):
             return ""
         self._at += len(word)
         return word
@@ -226,13 +240,28 @@ class Parser:
             return terms.constant(float(number) if value is None else value)
         self._at += len(word)
         if word and self._take(_OPEN):
-            if word.lower() not in FUNCTIONS:
-                raise InputError(f"there is no function {shown(word)}", suggestion(word, FUNCTIONS))
-            return terms.apply(FUNCTIONS[word.lower()], self._enclosed())
+            return self._call(word)
         if word:
             return self._variable(word)
         self._at = start
-        raise self._unexpected("a parameter or a number")
+        raise self._unexpected(f"a {self._noun} or a number")
+
+    def _call(self, word: str) -> Term:
+        name = word.lower()
+        if name not in _CALLS:
+            raise InputError(f"there is no function {shown(word)}", suggestion(word, _CALLS))
+        if name in FUNCTIONS:
+            return terms.apply(FUNCTIONS[name], self._enclosed())
+        arguments = [self._sum()]
+        while name in EXTREMES and self._take(_COMMA):
+            arguments.append(self._sum())
+        if not self._take(_CLOSE):
+            raise self._unexpected("a closing )")
+        if name in EXTREMES:
+            return terms.extreme(EXTREMES[name], arguments)
+        if arguments[0].parameter is None:
+            raise InputError(f"{name}() takes the name of a parameter", f"Write {name}(x).")
+        return terms.activity(min(arguments[0].positions), self._conditions, name == "active")
 
     def _enclosed(self) -> Term:
         term = self._either()
@@ -242,7 +271,7 @@ class Parser:
 
     def _variable(self, name: str) -> Term:
         if name not in self._index:
-            raise InputError(f"there is no parameter {shown(name)}", suggestion(name, self._index))
+            raise InputError(f"there is no {self._noun} {shown(name)}", suggestion(name, self._index))
         return terms.variable(self._parameters[self._index[name]], self._index[name])
 
     def _skip_blanks(self) -> int:

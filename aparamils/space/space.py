@@ -1,5 +1,6 @@
 """A configuration space: parameters, the conditions that activate them, and forbidden clauses."""
 
+import dataclasses
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
@@ -15,7 +16,7 @@ from aparamils.space import constraints
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.expression import MAX_PARAMETERS, Compiler, Expression, ignore
 from aparamils.space.hints import shown, suggestion
-from aparamils.space.parameter import Parameter
+from aparamils.space.parameter import Choice, Parameter
 
 _COUNTED_STEPS = 100_000
 
@@ -49,15 +50,20 @@ class Space:
             if self._names[position] in self.conditions
         ]
         self._all_parents = frozenset().union(*(test.names for test in self.conditions.values()))
+        self.exclusions = (*self.forbidden, *Compiler(self.parameters, self.conditions).bounds())
+        """All that makes an assignment illegal: the forbidden clauses, and bounds that name parameters."""
         self._clauses = [
-            branch for clause in self.forbidden for branch in clause.term.alternatives or [clause.term]
+            branch for clause in self.exclusions for branch in clause.term.alternatives or [clause.term]
         ]
+        self._origin: tuple[Space, Mapping[str, Value]] | None = None
         self._touching = constraints.by_position(self._clauses)
         self.default = self.configuration([parameter.default for parameter in self.parameters])
-        for clause in self.forbidden:
+        for clause in self.exclusions:
             check_allows_default(clause, self.default.assignment)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._origin:
+            return Space.holding, self._origin
         conditions = {name: test.text for name, test in self.conditions.items()}
         return compile_space, (self.parameters, conditions, [clause.text for clause in self.forbidden])
 
@@ -93,6 +99,30 @@ class Space:
                 raise InputError(f"there is no parameter {shown(name)}", suggestion(str(name), self.index))
             assignment[self.index[name]] = self.parameters[self.index[name]].value(value)
         return self.configuration(assignment)
+
+    def holding(self, values: Mapping[str, Value]) -> "Space":
+        """The part of the space in which these parameters have these values. Ids stay the same."""
+        if not values:
+            return self
+        assignment = self.complete(values).assignment
+        held = {self.index[name] for name in values}
+        parameters = [
+            _only(parameter, assignment[at]) if at in held else parameter
+            for at, parameter in enumerate(self.parameters)
+        ]
+        conditions = {}
+        for name, test in self.conditions.items():
+            # What a test requires was worked out on the grids, and a held value may lie between their points.
+            requires = {at: wanted for at, wanted in test.term.requires.items() if at not in held}
+            conditions[name] = Expression(
+                test.text, dataclasses.replace(test.term, requires=requires), parameters
+            )
+        space = Space(parameters, conditions, self.forbidden)
+        space._origin = self, dict(values)
+        return space
+
+    def excluded_by(self, assignment: Sequence[Value]) -> Expression | None:
+        return next((clause for clause in self.exclusions if clause.holds(assignment)), None)
 
     def allows(self, assignment: Sequence[Value]) -> bool:
         """Whether no forbidden clause holds. As in ParamILS and SMAC, inactive values count."""
@@ -180,7 +210,7 @@ class Space:
 
     def _count_as_forest(self) -> tuple[int, bool]:
         """Hangs each parameter below one parent that its condition requires, and ignores the rest."""
-        exact = not self.forbidden
+        exact = not self.exclusions
         depth = {position: rank for rank, position in enumerate(self._order)}
         weights = [dict.fromkeys(grid, 1) for grid in self._grids]
         roots = []
@@ -228,11 +258,33 @@ def compile_space(
 ) -> Space:
     """A space from the texts of its expressions. A value that its parameter lacks never matches."""
     compiler = Compiler(parameters)
-    return Space(
-        compiler.parameters,
-        {name: compiler.condition(text, ignore) for name, text in (conditions or {}).items()},
-        [compiler.forbidden(text, ignore) for text in forbidden],
-    )
+    tests = {name: compiler.condition(text, ignore) for name, text in (conditions or {}).items()}
+    compiler = Compiler(compiler.parameters, tests)
+    return Space(compiler.parameters, tests, [compiler.forbidden(text, ignore) for text in forbidden])
+
+
+def with_legal_defaults(
+    parameters: Sequence[Parameter], conditions: Mapping[str, str], forbidden: Iterable[str]
+) -> list[Parameter]:
+    """For a space whose defaults were made up: the same parameters, with defaults that no clause excludes."""
+    compiler = Compiler(parameters)
+    compiler = Compiler(parameters, {name: compiler.condition(text) for name, text in conditions.items()})
+    clauses = [clause.term for clause in (*map(compiler.forbidden, forbidden), *compiler.bounds())]
+    values: list[Any] = [parameter.default for parameter in parameters]
+    for component in constraints.components(clauses, [parameter.grid for parameter in parameters], values):
+        if not component.settle(values, Random(0)):
+            names = shown(", ".join(parameters[at].name for at in component.positions), 200)
+            raise InputError(
+                f"found no values of {names} that are not forbidden",
+                "Check the forbidden clauses, or give a legal configuration to start from.",
+            )
+    return [dataclasses.replace(p, default=value) for p, value in zip(parameters, values, strict=True)]
+
+
+def _only(parameter: Parameter, value: Any) -> Parameter:
+    if isinstance(parameter, Choice):
+        return dataclasses.replace(parameter, values=(value,), default=value)
+    return dataclasses.replace(parameter, low=value, high=value, default=value)
 
 
 def check_count(parameters: int) -> None:

@@ -33,11 +33,13 @@ ARITHMETIC: Mapping[str, Callable[[float, float], float]] = {
     "%": math.fmod,
     "^": math.pow,
 }
-_FROM_MATH = "acos asin atan cbrt ceil cos cosh exp floor log log10 log2 sin sinh sqrt tan tanh"
+_FROM_MATH = "acos asin atan cbrt ceil cos cosh exp floor log log10 log2 sin sinh sqrt tan tanh trunc"
 FUNCTIONS: Mapping[str, Callable[[float], float]] = {
     "abs": abs,
+    "round": round,
     **{name: getattr(math, name) for name in _FROM_MATH.split()},
 }
+EXTREMES: Mapping[str, Callable[[list[float]], float]] = {"min": min, "max": max}
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +93,39 @@ def calculate(first: Term, rest: Sequence[tuple[str, Term]]) -> Term:
 def apply(function: Callable[[float], float], argument: Term) -> Term:
     inner = numeric(argument)
     return Term(lambda v: function(inner(v)), argument.positions)
+
+
+def extreme(choose: Callable[[list[float]], float], arguments: Sequence[Term]) -> Term:
+    computes = [numeric(argument) for argument in arguments]
+    return Term(lambda v: choose([compute(v) for compute in computes]), _positions(arguments))
+
+
+def activity(position: int, conditions: Mapping[int, Term], wanted: bool) -> Term:
+    """Whether a parameter is active, or with `wanted` false, inactive.
+
+    A forbidden clause sees the values of inactive parameters too, so it has to work this out from the
+    `conditions`. A condition needs none, since its assignment shows it.
+    """
+    graph: dict[int, frozenset[int]] = {}
+    pending = [position]
+    while pending:
+        if (at := pending.pop()) not in graph:
+            graph[at] = conditions[at].positions if at in conditions else frozenset()
+            pending += graph[at]
+    try:
+        order = list(TopologicalSorter(graph).static_order())
+    except CycleError:  # Space reports it
+        order = []
+    steps = [(at, conditions[at].compute) for at in order if at in conditions]
+
+    def compute(values: Sequence[Any]) -> bool:
+        masked: Any = {at: values[at] for at in graph}
+        for at, holds in steps:
+            if not holds(masked):
+                masked[at] = None
+        return (masked[position] is not None) == wanted
+
+    return Term(compute, frozenset(graph), True)
 
 
 def truth(term: Term) -> Term:
