@@ -12,8 +12,8 @@ from aparamils.formats.legacy.entries import is_legacy_line
 from aparamils.formats.legacy.reader import parse_legacy_scenario
 from aparamils.formats.pcs.reader import DECLARATION, parse_pcs
 from aparamils.formats.tables.assembly import from_tables
-from aparamils.formats.tables.consistency import check_start
 from aparamils.formats.tables.keys import TABLES, Places
+from aparamils.formats.tables.steering import check_search
 from aparamils.formats.text import absolute, expand, numbered_lines, read_text
 from aparamils.formats.toml.reader import parse_toml_scenario
 from aparamils.scenario.model import Scenario
@@ -23,7 +23,7 @@ from aparamils.space.space import Space
 Table = Mapping[str, Any]
 
 _TOML_LINE = re.compile(
-    rf"""\[+\s*["']?[A-Za-z][^,=\]]*\]+\s*(?:#.*)?$|(?:{"|".join(TABLES)}|parameters)\s*(?:\.[^=|]+=(?!=)|=\s*\{{)""",
+    rf"""\[+\s*["']?[A-Za-z][^,=\]]*\]+\s*(?:#.*)?$|(?:{"|".join(TABLES)}|parameters|metrics)\s*(?:\.[^=|]+=(?!=)|=\s*\{{)""",
     re.IGNORECASE,
 )
 _OVERRIDES = {
@@ -72,6 +72,8 @@ def build_scenario(
     budget: Table | None = None,
     search: Table | None = None,
     validation: Table | None = None,
+    answer: Table | None = None,
+    metrics: Table | None = None,
     directory: str | os.PathLike[str] = ".",
 ) -> Scenario:
     """Make a scenario from dictionaries with the keys of the scenario file's tables.
@@ -90,21 +92,26 @@ def build_scenario(
         "budget": budget,
         "search": search,
         "validation": validation,
+        "answer": answer,
+        "metrics": metrics,
     }
     return from_tables(tables, absolute(directory), Places())
 
 
 def override(scenario: Scenario, **settings: object) -> Scenario:
-    """A copy with other settings, checked like those of a file. None changes nothing."""
+    """A copy with other settings, checked like those of a file. None changes nothing; `fix` adds."""
     for name, given in settings.items():
         if name not in _OVERRIDES:
             raise InputError(f"unknown setting {shown(name)}", suggestion(name, _OVERRIDES))
         if given is not None:
             table, key = _OVERRIDES[name]
             with located(name):
-                changed = replace(getattr(scenario, table), **{key: TABLES[table][key](given)})
+                value = TABLES[table][key](given)
+            if name == "fix":
+                value = {**scenario.search.fix, **value}
+            changed = replace(getattr(scenario, table), **{key: value})
             scenario = replace(scenario, **{table: changed})
-    check_start(scenario, Places(lambda path: path[-1]))
+    check_search(scenario, Places(lambda path: path[-1]))
     return scenario
 
 

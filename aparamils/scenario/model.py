@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from aparamils.runs.budget import Budget as Budget
 from aparamils.runs.records import Instance
+from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.objective import Objective as Objective
+from aparamils.scenario.packed import Function
 from aparamils.scenario.scoring import Scorer
-from aparamils.space.configuration import Value
+from aparamils.space.configuration import Configuration, Value
 
 if TYPE_CHECKING:
     from aparamils.space.space import Space
@@ -31,8 +33,7 @@ class Target:
     command: tuple[str, ...] = ()
     wrapper: tuple[str, ...] = ()
     wrapper_style: Literal["paramils", "smac", "aclib", "irace"] = "paramils"
-    function: str | Callable[..., Any] | bytes | None = None
-    """A "module:name", a function, or one that cloudpickle has serialised."""
+    function: Function | None = None
     param_format: str = "--{name}={value}"
     param_args: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """By parameter and spelled value, the words that replace `param_format`."""
@@ -58,6 +59,12 @@ class Target:
     build_cutoff: float = 600.0
     stdin: str | None = None
     """The file that a run reads as standard input; may hold placeholders."""
+    param_formats: Mapping[str, str] = field(default_factory=dict)
+    """By parameter, the format that replaces `param_format`."""
+    wrapper_call: str = ""
+    """A wrapper's arguments in the notation of irace's targetCmdline; empty for those of its style."""
+    instance_ids: Mapping[Instance, str] = field(default_factory=dict, compare=False, repr=False)
+    """What an irace target runner is told as each instance's identifier. The scenario fills it in."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +79,8 @@ class Answer:
     """Relative, where answers are numbers."""
     expected: str | None = None
     """May hold placeholders. None stands for the answer of the default configuration."""
-    check: tuple[str, ...] | Callable[..., Any] | bytes | None = None
-    """A verifier: a command, a function, or a function that has been serialised."""
+    check: tuple[str, ...] | Function | None = None
+    """A verifier: the words of a command, or a function."""
     check_cutoff: float = 60.0
 
 
@@ -113,13 +120,13 @@ class SearchSettings:
     n: int | None = None
     """Runs per configuration: exact for basic, random and simple (None: 100), else a maximum (None: any)."""
     chains: int | None = None
-    workers: int | None = None
+    workers: int | Literal["physical"] | None = None
     seed: int = 0
     bound_multiplier: float = 2.0
     random_starts: int = 10
     perturbation: int = 3
     restart_probability: float = 0.01
-    start: Mapping[str, Value] | Literal["default", "random"] = "default"
+    start: Mapping[str, Value] | tuple[Mapping[str, Value], ...] | Literal["default", "random"] = "default"
     """Where the search begins; parameters missing from a mapping keep their defaults."""
     max_neighbours: int | None = None
     """How many neighbours one step of a descent may try."""
@@ -128,6 +135,12 @@ class SearchSettings:
     restart_instead_of_perturbing: bool = False
     fix: Mapping[str, Value] = field(default_factory=dict)
     """Values that the search holds."""
+
+    @property
+    def start_values(self) -> tuple[Mapping[str, Value], ...]:
+        if isinstance(self.start, str):
+            return ()
+        return self.start if isinstance(self.start, tuple) else (self.start,)
 
 
 @dataclass(frozen=True)
@@ -156,6 +169,28 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     answer: Answer | None = None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.target.wrapper_style == "irace":
+            # irace numbers the instances by their place in the list, and marks those of the test with a t.
+            sets = [(self.test.instances if self.test else (), "t"), (self.train.instances, "")]
+            ids = {each: f"{at}{mark}" for listed, mark in sets for at, each in enumerate(listed, 1)}
+            object.__setattr__(self, "target", replace(self.target, instance_ids=ids))
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return tuple(map(Constraint, self.objective.subject_to))
+
+    @cached_property
+    def search_space(self) -> Space:
+        """The space with `search.fix` held. The baseline stays the default of `space`."""
+        return self.space.holding(self.search.fix)
+
+    @cached_property
+    def starts(self) -> tuple[Configuration, ...]:
+        """The distinct configurations that `search.start` lists, with the fixed values in them."""
+        starts = ({**values, **self.search.fix} for values in self.search.start_values)
+        return tuple(dict.fromkeys(map(self.space.complete, starts)))
 
     @cached_property
     def spec(self) -> RunSpec:

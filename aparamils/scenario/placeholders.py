@@ -1,14 +1,27 @@
-"""What may stand in braces in a command."""
+"""What may stand in braces in a command, and in the other texts that make up a run."""
 
 import re
+from collections.abc import Iterable
 
-PLACEHOLDERS = ("instance", "specifics", "seed", "cutoff", "params", "params_file", "scratch", "python")
+RUN_PLACEHOLDERS = (
+    *("instance", "specifics", "seed", "cutoff", "params", "params_file"),
+    *("scratch", "python", "build", "slot"),
+)
+PLACEHOLDERS = (*RUN_PLACEHOLDERS, "output")
+"""`{output}` is only for `answer.check`."""
 BY_NAME = "params."
 PLACEHOLDER = re.compile(rf"\{{({'|'.join(PLACEHOLDERS)}|params\.[^{{}}\s]+)\}}")
 """Its one group is the text between the braces."""
 
+CALL_FIELDS = ("configurationID", "instanceID", "seed", "instance", "bound", "targetRunnerArgs")
+"""The placeholders of `target.wrapper_call`, which are those of irace's targetCmdline."""
+
 LOOKALIKE = re.compile(r"(?<![$\\])\{([A-Za-z_][\w.:@-]*)\}")
 """What was probably meant as a placeholder; a shell's `${NAME}` is not."""
+
+
+def placeholders_in(texts: Iterable[str | None]) -> set[str]:
+    return {key for text in texts for key in PLACEHOLDER.findall(text or "")}
 
 
 def in_lower_case(word: str) -> str:

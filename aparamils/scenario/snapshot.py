@@ -1,8 +1,7 @@
 """A scenario as JSON data, for session format 1: names here never change, and new ones need defaults."""
 
-import base64
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,19 @@ from typing import Any
 from aparamils.errors import InputError, StoreError
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import (
+    Answer,
     Budget,
     InstanceSet,
+    Metric,
     Objective,
     Scenario,
     SearchSettings,
     Target,
     ValidationSettings,
 )
+from aparamils.scenario.packed import load_function, store_function
 from aparamils.space.configuration import Value
+from aparamils.space.literals import Literal
 from aparamils.space.parameter import Choice, Parameter, Range, SpelledFloat
 from aparamils.space.space import compile_space
 
@@ -27,9 +30,7 @@ _WORD_LISTS = ("command", "wrapper", "success_exit_codes", "files", "build")
 
 
 def to_snapshot(scenario: Scenario) -> Data:
-    space, start = scenario.space, scenario.search.start
-    if not isinstance(start, str):
-        start = {name: _store_value(value) for name, value in start.items()}
+    space = scenario.space
     return {
         "target": _store_target(scenario.target),
         "space": {
@@ -41,32 +42,36 @@ def to_snapshot(scenario: Scenario) -> Data:
         "train": _store_instances(scenario.train),
         "test": scenario.test and _store_instances(scenario.test),
         "budget": _fields(scenario.budget),
-        "search": _fields(scenario.search) | {"start": start},
+        "search": _convert_search(_fields(scenario.search), _store_value, list),
         "validation": _fields(scenario.validation),
         "source": scenario.source and str(scenario.source),
         "out": scenario.out and str(scenario.out),
         "warnings": list(scenario.warnings),
+        "answer": scenario.answer and _store_answer(scenario.answer),
+        "metrics": {name: _fields(metric) for name, metric in scenario.metrics.items()},
     }
 
 
-def from_snapshot(data: Mapping[str, Any], directory: Path | None = None) -> Scenario:
-    """A function that was given as an object comes back as bytes, which only a worker unpickles."""
+def from_snapshot(
+    data: Mapping[str, Any], directory: Path | None = None, functions: Path | None = None
+) -> Scenario:
+    """`functions` is the folder of the pickled functions, which only a worker unpickles."""
     try:
-        space, start = data["space"], data["search"]["start"]
-        if not isinstance(start, str):
-            start = {name: _load_value(value) for name, value in start.items()}
+        space, answer = data["space"], data.get("answer")
         return Scenario(
-            _load_target(data["target"], directory),
+            _load_target(data["target"], directory, functions),
             compile_space(map(_load_parameter, space["parameters"]), space["conditions"], space["forbidden"]),
             Objective(**data["objective"] | {"subject_to": tuple(data["objective"].get("subject_to", ()))}),
             _load_instances(data["train"]),
             data["test"] and _load_instances(data["test"]),
             Budget(**data["budget"]),
-            SearchSettings(**data["search"] | {"start": start}),
+            SearchSettings(**_convert_search(data["search"], _load_value, tuple)),
             ValidationSettings(**data["validation"]),
             data["source"] and Path(data["source"]),
             data["out"] and Path(data["out"]),
             tuple(data["warnings"]),
+            answer and _load_answer(answer, functions),
+            {name: Metric(**metric) for name, metric in data.get("metrics", {}).items()},
         )
     except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
         raise StoreError(
@@ -76,7 +81,27 @@ def from_snapshot(data: Mapping[str, Any], directory: Path | None = None) -> Sce
 
 
 def _fields(record: Any) -> Data:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    return {field.name: getattr(record, field.name) for field in fields(record) if field.compare}
+
+
+def _convert_search(search: Data, convert: Callable[[Any], Any], sequence: Callable[[Any], Any]) -> Data:
+    def converted(values: Any) -> Any:
+        if isinstance(values, list | tuple):
+            return sequence(map(converted, values))
+        return values if isinstance(values, str) else {name: convert(each) for name, each in values.items()}
+
+    return search | {key: converted(search.get(key, {})) for key in ("start", "fix")}
+
+
+def _store_answer(answer: Answer) -> Data:
+    check = answer.check
+    return _fields(answer) | {"check": list(check) if isinstance(check, tuple) else store_function(check)}
+
+
+def _load_answer(data: Data, functions: Path | None) -> Answer:
+    check = data["check"]
+    converted: Data = {"check": tuple(check) if isinstance(check, list) else load_function(check, functions)}
+    return Answer(**data | converted)
 
 
 def _store_target(target: Target) -> Data:
@@ -85,53 +110,41 @@ def _store_target(target: Target) -> Data:
         | {key: list(getattr(target, key)) for key in _WORD_LISTS}
         | {
             "directory": str(target.directory),
-            "function": _store_function(target.function),
+            "function": store_function(target.function),
             "cutoff": None if math.isinf(target.cutoff) else target.cutoff,
             "param_args": {name: dict(args) for name, args in target.param_args.items()},
             "env": dict(target.env),
+            "param_formats": dict(target.param_formats),
         }
     )
 
 
-def _load_target(data: Data, directory: Path | None) -> Target:
-    function = data["function"]
+def _load_target(data: Data, directory: Path | None, functions: Path | None) -> Target:
     converted: Data = {key: tuple(data.get(key, ())) for key in _WORD_LISTS}
     converted["directory"] = directory or Path(data["directory"])
-    converted["function"] = base64.b64decode(function["pickle"]) if isinstance(function, dict) else function
+    converted["function"] = load_function(data["function"], functions)
     converted["cutoff"] = math.inf if data["cutoff"] is None else data["cutoff"]
     return Target(**data | converted)
 
 
-def _store_function(function: Any) -> object:
-    if function is None or isinstance(function, str):
-        return function
-    if not isinstance(function, bytes):
-        import cloudpickle  # slow to import, and few scenarios need it
-
-        try:
-            function = cloudpickle.dumps(function)
-        except Exception as error:  # pickling runs the user's own code
-            raise InputError(
-                f"the function cannot be sent to a worker process: {error}",
-                "Open files, locks and connections inside the function, not around it.",
-                where="target.function",
-            ) from None
-    return {"pickle": base64.b64encode(function).decode()}
-
-
 def _store_value(value: Value) -> Any:
+    if isinstance(value, Literal):
+        return {"python": str(value)}
     return {"real": value.spelling} if isinstance(value, SpelledFloat) else value
 
 
 def _load_value(data: Any) -> Any:
-    return SpelledFloat(data["real"]) if isinstance(data, dict) else data
+    if not isinstance(data, dict):
+        return data
+    return Literal(data["python"]) if "python" in data else SpelledFloat(data["real"])
 
 
 def _store_parameter(parameter: Parameter) -> Data:
     data = _fields(parameter) | {"default": _store_value(parameter.default)}
     if isinstance(parameter, Choice):
         data["values"] = [_store_value(value) for value in parameter.values]
-    return data
+    # Keys that format 1 lacks are left out while unused, since a changed `space` starts a new search.
+    return {key: value for key, value in data.items() if value or key not in ("step", "at_least", "at_most")}
 
 
 def _load_parameter(data: Data) -> Parameter:

@@ -44,14 +44,11 @@ def parse_literal(text: str) -> Literal:
         ) from None
 
 
-def kept_apart(values: Sequence[Value], *, texts: bool) -> tuple[Value, ...]:
-    """Makes literals of the values that would pass for one of another type, as 1.0 would for 1.
-
-    With `texts`, also of a text that is spelled like another value, as "1" is.
-    """
+def kept_apart(values: Sequence[Value]) -> tuple[Value, ...]:
+    """Makes literals of the values that would pass for one of another type, as 1.0 and "1" would for 1."""
     truths = {value for value in values if isinstance(value, bool)}
     integers = {value for value in values if isinstance(value, int)}
-    spellings = {spell(value) for value in values if type(value) is not str} if texts else set()
+    spellings = {spell(value) for value in values if type(value) is not str}
 
     def apart(value: Value) -> Value:
         if isinstance(value, bool | Literal):

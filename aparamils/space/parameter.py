@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any, Self
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import shown, suggestion
-from aparamils.space.literals import Literal
+from aparamils.space.literals import Literal, kept_apart
 
 MAX_VALUES = 100_000
 GRID_POINTS = 7
@@ -140,6 +141,14 @@ class Choice:
             number = as_number(value)
             found[number] = None if number in found else value
         return found
+
+
+def mixed_choice(name: str, values: Sequence[Value], default: Value, ordered: bool, *, apart: bool) -> Choice:
+    """With `apart`, values may differ in type alone, as 1, 1.0 and "1" do."""
+    held = kept_apart(values) if apart else tuple(values)
+    same = (at for at, value in enumerate(values) if type(value) is type(default) and value == default)
+    at = next(same, None)
+    return Choice(name, held, default if at is None else held[at], ordered)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from aparamils.space.hints import nearest, shown
 
 # Letter case, `-` and `_` do not count, so `cutoffTime` and `cutoff-time` need no entry.
 ALIASES = {
-    "algo": ("algo-exec",),
+    "algo": ("algo-exec", "ta"),
     "execdir": ("algo-exec-dir",),
     "paramfile": ("pcs-file", "pcs-fn"),
     "deterministic": ("algo-deterministic",),

@@ -77,8 +77,12 @@ class _Reader:
                 "Add declarations such as `x {a, b} [a]`, or append this file to the one that has them.",
             )
         compiler = Compiler(self._parameters.values())
+        conditions = self._activations(compiler)
         return Space(
-            compiler.parameters, self._activations(compiler), self._clauses(compiler), self._warnings
+            compiler.parameters,
+            conditions,
+            self._clauses(Compiler(compiler.parameters, conditions)),
+            self._warnings,
         )
 
     def _declare(self, match: re.Match[str], where: str) -> None:

@@ -9,11 +9,12 @@ from aparamils.formats.tables import values
 from aparamils.formats.tables.consistency import check_scenario, check_target_keys
 from aparamils.formats.tables.instances import read_instances, rebased
 from aparamils.formats.tables.keys import TABLES, Places, read_table
+from aparamils.formats.tables.measures import read_answer, read_objective
 from aparamils.formats.tables.parameters import read_space
 from aparamils.formats.text import absolute
-from aparamils.scenario.model import Budget, Objective, Scenario, SearchSettings, Target, ValidationSettings
+from aparamils.scenario.model import Budget, Scenario, SearchSettings, Target, ValidationSettings
 
-_TOP_LEVEL = dict.fromkeys([*TABLES, "parameters"], values.table)
+_TOP_LEVEL = dict.fromkeys([*TABLES, "metrics"], values.table) | {"parameters": lambda given: given}
 
 
 def from_tables(
@@ -23,19 +24,23 @@ def from_tables(
     given = read_table(document, _TOP_LEVEL, places)
     tables = {name: read_table(given.get(name), keys, places, name) for name, keys in TABLES.items()}
     warnings = check_target_keys(tables["target"], places)
-    space, param_args = read_space(given.get("parameters"), tables["space"], base, places)
-    target = replace(_target(tables["target"], base), param_args=param_args)
+    target = _target(tables["target"], base)
+    declared = read_space(given.get("parameters"), tables["space"], base, places, target.function is not None)
+    space, target = declared.space, replace(target, param_args=declared.args, param_formats=declared.formats)
+    objective, metrics = read_objective(tables["objective"], given.get("metrics", {}), target, places)
     train, test = read_instances(tables["instances"], base, target, places)
     scenario = Scenario(
         target,
         space,
-        Objective(**tables["objective"]),
+        objective,
         train,
         test,
         Budget(**tables["budget"]),
         SearchSettings(**tables["search"]),
         ValidationSettings(**tables["validation"]),
         source,
+        answer=read_answer(tables["answer"], target, places),
+        metrics=metrics,
     )
     return replace(scenario, warnings=(*space.warnings, *warnings, *check_scenario(scenario, places)))
 

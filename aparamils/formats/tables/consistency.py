@@ -7,13 +7,13 @@ from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.formats.tables.keys import Places
+from aparamils.formats.tables.placement import check_placement, used_by_target
+from aparamils.formats.tables.steering import check_search
 from aparamils.formats.text import missing_remedy
 from aparamils.formats.units import refuse_decimal_comma
 from aparamils.scenario.model import InstanceSet, Scenario
-from aparamils.scenario.placeholders import BY_NAME, LOOKALIKE, PLACEHOLDER, PLACEHOLDERS
-from aparamils.space.hints import nearest, shown, suggestion
+from aparamils.space.hints import shown
 from aparamils.space.parameter import as_number
-from aparamils.space.space import Space
 
 _KINDS = ("command", "wrapper", "function")
 _ONLY_FOR = {
@@ -23,8 +23,10 @@ _ONLY_FOR = {
     "success_exit_codes": ("command",),
     "success_pattern": ("command",),
     "cost_pattern": ("command",),
+    "wrapper_call": ("wrapper",),
 }
 _TIMED = ("runtime", "wallclock", "score", "speedup")
+_PRINTED = ("quality", "runlength")
 _CHECKED_FILES = 10_000
 
 
@@ -39,6 +41,11 @@ def check_target_keys(keys: Collection[str], places: Places) -> list[str]:
         )
     if len(kinds) > 1:
         raise places.error(f"target.{kinds[1]}", f"{' and '.join(kinds)} exclude each other", "Keep one.")
+    for key in ("build", "stdin"):
+        if key in keys and kinds == ["function"]:
+            raise places.error(
+                f"target.{key}", f"a function has no {key}", "Remove it, and do that step in the function."
+            )
     unused = [key for key in keys if kinds[0] not in _ONLY_FOR.get(key, _KINDS)]
     return [f"{places.of('target', key)}: has no effect on a {kinds[0]}" for key in unused]
 
@@ -47,25 +54,9 @@ def check_scenario(scenario: Scenario, places: Places) -> list[str]:
     """Returns warnings."""
     _check_target(scenario, places)
     _check_objective(scenario, places)
-    check_start(scenario, places)
-    if scenario.target.command:
-        with places.at("target", "command"):
-            _check_placeholders(scenario.target.command, scenario.space)
-            _check_parameters_arrive(scenario)
+    check_search(scenario, places)
+    check_placement(scenario, places)
     return [f"{places.of(*key.split('.'))}: {text}" for key, text in _doubts(scenario)]
-
-
-def check_start(scenario: Scenario, places: Places) -> None:
-    start = scenario.search.start
-    if isinstance(start, str):
-        return
-    with places.at("search", "start"):
-        assignment = scenario.space.complete(start).assignment
-        for clause in scenario.space.forbidden:
-            if clause.holds(assignment):
-                raise InputError(
-                    f"the start is forbidden by {shown(clause.text)}", "Change one of its values."
-                )
 
 
 def _check_target(scenario: Scenario, places: Places) -> None:
@@ -89,7 +80,7 @@ def _check_objective(scenario: Scenario, places: Places) -> None:
             f"maximising {measure} would look for the slowest configuration",
             'Remove maximize, or set measure = "quality".',
         )
-    if target.command and measure not in _TIMED and target.cost_pattern is None:
+    if target.command and measure in _PRINTED and target.cost_pattern is None:
         raise places.error(
             "objective.measure",
             f"the measure {measure} is read from the output, but target.cost_pattern is missing",
@@ -119,56 +110,22 @@ def _check_references(instances: InstanceSet) -> None:
             )
 
 
-def _check_placeholders(words: tuple[str, ...], space: Space) -> None:
-    for word in words:
-        for key in PLACEHOLDER.findall(word):
-            if key.startswith(BY_NAME) and (name := key.removeprefix(BY_NAME)) not in space.index:
-                raise InputError(f"{{{key}}} names no parameter", suggestion(name, space.index))
-        for key in LOOKALIKE.findall(word):
-            if PLACEHOLDER.fullmatch(f"{{{key}}}"):
-                continue
-            meant = BY_NAME + key if key in space.index else nearest(key, PLACEHOLDERS)
-            # A word with blanks is a script, whose braces are its own unless they are nearly ours.
-            if " " in word and (meant is None or key in space.index or abs(len(meant) - len(key)) > 1):
-                continue
-            known = ", ".join(f"{{{name}}}" for name in (*PLACEHOLDERS, f"{BY_NAME}NAME"))
-            raise InputError(
-                f"unknown placeholder {{{key}}}", f"Did you mean {{{meant}}}?" if meant else f"Use {known}."
-            )
-
-
-def _used(scenario: Scenario) -> set[str]:
-    return {key for word in scenario.target.command for key in PLACEHOLDER.findall(word)}
-
-
-def _check_parameters_arrive(scenario: Scenario) -> None:
-    used, space = _used(scenario), scenario.space
-    if used & {"params", "params_file"}:
-        return
-    # A parameter that only switches others on needs no place of its own.
-    switches = {name for test in space.conditions.values() for name in test.names}
-    lost = [p.name for p in space.parameters if BY_NAME + p.name not in used and p.name not in switches]
-    if lost:
-        raise InputError(
-            f"these parameters never reach the command: {', '.join(lost[:8])}{', ...' * (len(lost) > 8)}",
-            f"Add {{params}} to it, or place each one as in {{params.{lost[0]}}}.",
-        )
-
-
 def _doubts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     target, measure = scenario.target, scenario.objective.measure
     if measure in _TIMED and math.isinf(target.cutoff):
         yield "target.cutoff", "without a cutoff, one slow run can use up the whole budget"
     if target.wall_limit is not None and target.wall_limit * target.cores < target.cutoff < math.inf:
         yield "target.wall_limit", "it ends runs before they reach the cutoff"
-    if target.command and target.cost_pattern is not None and measure in _TIMED:
+    if target.command and target.cost_pattern is not None and measure not in _PRINTED:
         yield (
             "target.cost_pattern",
             f'has no effect on the measure {measure}; set measure = "quality" to use it',
         )
+    if scenario.budget.goal is not None and scenario.budget.goal <= 0 and measure in ("runtime", "wallclock"):
+        yield "budget.goal", "no time is that low, so it is never reached"
     if not target.command:
         return
-    used, named = _used(scenario), bool(scenario.train.instances[0].name)
+    used, named = used_by_target(target), bool(scenario.train.instances[0].name)
     if "instance" in used and not named:
         yield "target.command", "{instance} is left out of the call, since there are no [instances]"
     if named and not used & {"instance", "specifics"}:

@@ -8,7 +8,7 @@ from aparamils.errors import InputError
 from aparamils.formats.tables import values
 from aparamils.formats.units import parse_duration, parse_size
 from aparamils.scenario.model import Capping, Strategy
-from aparamils.scenario.objective import Measure, Statistic
+from aparamils.scenario.objective import Statistic
 from aparamils.space.hints import nearest, shown, suggestion
 
 MAX_WORKERS = 4096
@@ -26,7 +26,8 @@ TABLES: Mapping[str, Keys] = {
         "wrapper": values.command,
         "function": values.function,
         "directory": values.filled_text,
-        "wrapper_style": values.keyword(("paramils", "smac", "aclib")),
+        "wrapper_style": values.keyword(("paramils", "smac", "aclib", "irace")),
+        "wrapper_call": values.wrapper_call,
         "param_format": values.word_format,
         "params_file_format": values.line_format,
         "success_exit_codes": values.array(values.whole(0, 255)),
@@ -41,12 +42,27 @@ TABLES: Mapping[str, Keys] = {
         "anytime": values.boolean,
         "env": values.environment,
         "files": values.array(values.filled_text),
+        "build": values.command,
+        "build_cutoff": parse_duration,
+        "stdin": values.path_template,
+    },
+    "answer": {
+        "pattern": values.pattern,
+        "exit_code": values.boolean,
+        "output": values.boolean,
+        "file": values.path_template,
+        "tolerance": values.real(0, 1),
+        "expected": values.expected_answer,
+        "check": _checked_later,
+        "check_cutoff": parse_duration,
     },
     "objective": {
-        "measure": values.keyword(get_args(Measure)),
+        "measure": values.name,
         "statistic": values.keyword(get_args(Statistic)),
         "penalty": values.real(1),
         "maximize": values.boolean,
+        "subject_to": values.array(values.filled_text),
+        "versus": values.name,
     },
     "instances": {
         "train": _checked_later,
@@ -63,19 +79,22 @@ TABLES: Mapping[str, Keys] = {
         "min_charge": lambda given: (
             0.0 if given in (0, "0") and given is not False else parse_duration(given)
         ),
+        "goal": values.goal,
+        "patience": parse_duration,
     },
     "search": {
         "strategy": values.keyword(get_args(Strategy)),
         "capping": values.keyword(get_args(Capping)),
         "n": values.whole(1, 10**7),
         "chains": values.whole(1, MAX_WORKERS),
-        "workers": values.whole(1, MAX_WORKERS),
+        "workers": values.workers(MAX_WORKERS),
         "seed": values.whole(0),
         "bound_multiplier": values.real(1),
         "random_starts": values.whole(0),
         "perturbation": values.whole(0, 10**5),
         "restart_probability": values.real(0, 1),
         "start": values.start,
+        "fix": values.settings,
         "max_neighbours": values.whole(1),
         "stop_on_tie": values.boolean,
         "restart_instead_of_perturbing": values.boolean,
@@ -86,12 +105,22 @@ TABLES: Mapping[str, Keys] = {
 PARAMETER_KEYS: Keys = {
     "values": _checked_later,
     "range": _checked_later,
-    "default": values.value,
+    "default": values.setting,
     "ordered": values.boolean,
     "integer": values.boolean,
     "log": values.boolean,
     "when": values.filled_text,
     "args": values.table,
+    "format": values.word_format,
+    "step": values.value,
+    "at_least": values.name,
+    "at_most": values.name,
+}
+METRIC_KEYS: Keys = {
+    "pattern": values.capturing_pattern,
+    "output_size": values.boolean,
+    "file_size": values.path_template,
+    "maximize": values.boolean,
 }
 INSTANCE_KEYS: Keys = {"name": values.filled_text, "specifics": values.text, "seed": values.whole(-(2**63))}
 
@@ -106,6 +135,12 @@ _SYNONYMS = {
     "condition": "when",
     "cmd": "command",
     "cwd": "directory",
+    "constraints": "subject_to",
+    "regex": "pattern",
+    "compile": "build",
+    "verify": "check",
+    "fixed": "fix",
+    "q": "step",
 }
 
 
@@ -153,7 +188,7 @@ def read_table(given: object, keys: Keys, places: Places, *path: str) -> dict[st
 
 def _key_remedy(key: str, keys: Keys, value: object, path: tuple[str, ...]) -> str:
     homes = [f"[{name}]" for name, known in TABLES.items() if key in known]
-    if homes and keys is not PARAMETER_KEYS:
+    if homes and keys is not PARAMETER_KEYS and keys is not METRIC_KEYS:
         return f"It belongs under {' or '.join(homes)}."
     if _SYNONYMS.get(key) in keys:
         return f"Did you mean {_SYNONYMS[key]!r}?"

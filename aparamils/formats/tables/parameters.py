@@ -3,10 +3,12 @@
 import os
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats.declared import Declared
 from aparamils.formats.pcs.reader import read_pcs
 from aparamils.formats.tables import values
 from aparamils.formats.tables.keys import PARAMETER_KEYS, Places, read_table
@@ -14,24 +16,25 @@ from aparamils.formats.text import absolute, missing_remedy
 from aparamils.space.configuration import spell
 from aparamils.space.expression import Compiler, Expression
 from aparamils.space.hints import shown
-from aparamils.space.parameter import MAX_VALUES, Choice, Parameter, Range
+from aparamils.space.literals import literal
+from aparamils.space.parameter import MAX_VALUES, Choice, Parameter, Range, mixed_choice
 from aparamils.space.space import Space, check_allows_default, check_count
 
-ParamArgs = dict[str, dict[str, str]]
 _EXAMPLES = 'Write { values = ["a", "b"], default = "a" } or { range = [0, 1], default = 0.5 }.'
+_RANGE_KEYS = ("integer", "log", "step", "at_least", "at_most")
 
 
 def read_space(
-    declarations: object, table: Mapping[str, Any], base: Path, places: Places
-) -> tuple[Space, ParamArgs]:
-    """The space of a [parameters] table and a checked [space] table, and the parameters' `args`."""
+    declarations: object, table: Mapping[str, Any], base: Path, places: Places, for_function: bool = False
+) -> Declared:
+    """The space of a [parameters] table and a checked [space] table."""
     with places.at("parameters"):
         declared = values.table({} if declarations is None else declarations)
         check_count(len(declared))
     if "file" in table:
         if declared:
             raise places.error("space.file", "space.file and [parameters] exclude each other", "Keep one.")
-        return _from_file(table, base, places), {}
+        return _from_file(table, base, places)
     if not declared:
         raise places.error(
             "parameters",
@@ -39,7 +42,7 @@ def read_space(
             "Add a line such as x = { values = [0, 1], default = 1 } under [parameters], or set space.file.",
         )
     entries = {name: _entry(name, given, places) for name, given in declared.items()}
-    compiler = Compiler(_parameter(name, entry, places) for name, entry in entries.items())
+    compiler = Compiler(_parameter(name, entry, places, for_function) for name, entry in entries.items())
     conditions, args = {}, {}
     for parameter, entry in zip(compiler.parameters, entries.values(), strict=True):
         if "when" in entry:
@@ -48,18 +51,23 @@ def read_space(
         if "args" in entry:
             with places.at("parameters", parameter.name, "args"):
                 args[parameter.name] = _args(parameter, entry["args"])
-    forbidden = _forbidden(table, compiler, places)
+    forbidden = _forbidden(table, Compiler(compiler.parameters, conditions), places)
+    formats = {name: entry["format"] for name, entry in entries.items() if "format" in entry}
     with places.at("parameters"):
-        return Space(compiler.parameters, conditions, forbidden), args
+        return Declared(Space(compiler.parameters, conditions, forbidden), formats, args)
 
 
-def _from_file(table: Mapping[str, Any], base: Path, places: Places) -> Space:
+def _from_file(table: Mapping[str, Any], base: Path, places: Places) -> Declared:
     path = absolute(table["file"], base)
     if not os.path.exists(path):
         raise places.error("space.file", f"there is no file {path}", missing_remedy(path))
-    space = read_pcs(path)
-    more = _forbidden(table, Compiler(space.parameters), places)
-    return Space(space.parameters, space.conditions, [*space.forbidden, *more], space.warnings)
+    return _narrowed(Declared(read_pcs(path)), table, places)
+
+
+def _narrowed(declared: Declared, table: Mapping[str, Any], places: Places) -> Declared:
+    space = declared.space
+    clauses = [*space.forbidden, *_forbidden(table, Compiler(space.parameters, space.conditions), places)]
+    return replace(declared, space=Space(space.parameters, space.conditions, clauses, space.warnings))
 
 
 def _forbidden(table: Mapping[str, Any], compiler: Compiler, places: Places) -> list[Expression]:
@@ -76,10 +84,12 @@ def _entry(name: object, given: object, places: Places) -> dict[str, Any]:
         values.text(name)
         if not isinstance(given, Mapping):
             raise InputError(f"expected a table, not {shown(given)}", _EXAMPLES)
+    if "values" in given and given.get("default", "") is None:  # here None is a value, not an absent key
+        given = {**given, "default": literal(None)}
     return read_table(given, PARAMETER_KEYS, places, "parameters", str(name))
 
 
-def _parameter(name: str, entry: Mapping[str, Any], places: Places) -> Parameter:
+def _parameter(name: str, entry: Mapping[str, Any], places: Places, for_function: bool) -> Parameter:
     with places.at("parameters", name):
         if ("values" in entry) == ("range" in entry):
             raise InputError("a parameter needs either values or range", _EXAMPLES)
@@ -88,29 +98,39 @@ def _parameter(name: str, entry: Mapping[str, Any], places: Places) -> Parameter
                 "the default is missing", "Add default = ..., the value that the target uses now."
             )
         kind, other = ("values", "range") if "values" in entry else ("range", "values")
-        for key in ("integer", "log") if kind == "values" else ("ordered",):
+        for key in _RANGE_KEYS if kind == "values" else ("ordered",):
             if entry.get(key):
                 raise InputError(f"{key} goes with {other}, not with {kind}", f"Remove it, or use {other}.")
-        given = entry[kind]
-        if not values.is_array(given):
-            raise values.wrong_type(given, f"an array for {kind}", f"{kind} = [1, 10]")
-        if kind == "values":
-            listed = tuple(map(values.value, given[: MAX_VALUES + 1]))
-            return Choice(name, listed, entry["default"], entry.get("ordered", False))
-        if len(given) != 2:
-            raise InputError(
-                f"a range has two bounds, not {len(given)}",
-                "Write [low, high], with a point and not a decimal comma: [0.5, 1.5].",
-            )
-        bounds: list[Any] = [*map(values.value, given), entry["default"]]
-        return Range(
-            name, bounds[0], bounds[1], bounds[2], entry.get("integer", False), entry.get("log", False)
+        if not values.is_array(entry[kind]):
+            raise values.wrong_type(entry[kind], f"an array for {kind}", f"{kind} = [1, 10]")
+        return _choice(name, entry, for_function) if kind == "values" else _range(name, entry)
+
+
+def _choice(name: str, entry: Mapping[str, Any], for_function: bool) -> Choice:
+    given = entry["values"][: MAX_VALUES + 1]
+    # In a command's values, a nested array is more likely a slip than meant.
+    listed = [values.setting(v) if for_function or isinstance(v, Mapping) else values.value(v) for v in given]
+    return mixed_choice(name, listed, entry["default"], entry.get("ordered", False), apart=for_function)
+
+
+def _range(name: str, entry: Mapping[str, Any]) -> Range:
+    if len(entry["range"]) != 2:
+        raise InputError(
+            f"a range has two bounds, not {len(entry['range'])}",
+            "Write [low, high], with a point and not a decimal comma: [0.5, 1.5].",
         )
+    numbers: list[Any] = [*map(values.value, entry["range"]), entry["default"]]
+    settings = {key: entry[key] for key in _RANGE_KEYS if key in entry}
+    if "step" in entry:
+        settings.setdefault("integer", all(isinstance(number, int) for number in (*numbers, entry["step"])))
+    return Range(name, numbers[0], numbers[1], numbers[2], **settings)
 
 
 def _args(parameter: Parameter, given: Mapping[Any, Any]) -> dict[str, str]:
     if not isinstance(parameter, Choice):
-        raise InputError("args goes with values, not with range", "Place a range with {params.NAME} instead.")
+        raise InputError(
+            "args goes with values, not with range", 'Give a range format = "-x {value}" instead.'
+        )
     args = {}
     for key, words in given.items():
         if isinstance(words, Mapping):

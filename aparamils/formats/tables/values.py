@@ -10,10 +10,11 @@ from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats.text import at_home as at_home
-from aparamils.formats.units import parse_duration, refuse_decimal_comma
-from aparamils.scenario.placeholders import in_lower_case
+from aparamils.formats.units import parse_duration, parse_size, refuse_decimal_comma
+from aparamils.scenario.placeholders import CALL_FIELDS, in_lower_case
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import shown, suggestion
+from aparamils.space.literals import Literal, literal, parse_literal
 from aparamils.space.parameter import SpelledFloat, as_number
 
 Read = Callable[[Any], Any]
@@ -45,6 +46,18 @@ def filled_text(given: object) -> str:
     return text(given)
 
 
+def name(given: object) -> str:
+    return filled_text(given).strip()
+
+
+def path_template(given: object) -> str:
+    return in_lower_case(at_home(filled_text(given)))
+
+
+def expected_answer(given: object) -> str:
+    return in_lower_case(filled_text(spell(value(given))))
+
+
 def boolean(given: object) -> bool:
     if not isinstance(given, bool):
         raise wrong_type(given, "true or false", "true, without quotes")
@@ -60,6 +73,24 @@ def whole(least: int, most: int = 2**63 - 1) -> Callable[[object], int]:
         return int(number)
 
     return read
+
+
+def workers(most: int) -> Callable[[object], int | str]:
+    def read(given: object) -> int | str:
+        if isinstance(given, str) and given.strip().isalpha():
+            if given.strip().lower() != "physical":
+                raise wrong_type(given, 'a whole number or "physical"', "4")
+            return "physical"
+        return whole(1, most)(given)
+
+    return read
+
+
+def goal(given: object) -> float:
+    """A cost, which may be written as a duration or a size."""
+    if isinstance(given, str) and re.fullmatch(r"\s*[\d.].*[A-Za-z]\s*", given):
+        return float(parse_size(given)) if given.strip()[-1] in "bB" else parse_duration(given)
+    return float(_number(given, "a number", "0.5"))
 
 
 def real(least: float, most: float = math.inf, *, strictly: bool = False) -> Callable[[object], float]:
@@ -118,6 +149,26 @@ def value(given: object) -> Value:
     return given if isinstance(given, SpelledFloat) else number
 
 
+def setting(given: object) -> Value:
+    """A parameter's value, which for a function may also be None, a tuple, a list or a dictionary.
+
+    TOML has neither None nor tuples, so `{ python = "None" }` stands for one.
+    """
+    if isinstance(given, Mapping) and list(given) == ["python"]:
+        parsed = parse_literal(text(given["python"]))
+        return value(parsed.value) if isinstance(parsed.value, str | Real) else parsed
+    if isinstance(given, Literal):
+        return given
+    if getattr(given, "shape", None) == () and hasattr(given, "item"):  # a scalar of numpy
+        given = given.item()
+    return value(given) if isinstance(given, str | Real) else literal(given)
+
+
+def settings(given: object) -> dict[str, Value]:
+    """Values by the names of their parameters."""
+    return {text(key): setting(each) for key, each in table(given).items()}
+
+
 def cutoff(given: object) -> float:
     unlimited = given.strip().lower() == "inf" if isinstance(given, str) else given == math.inf
     return math.inf if unlimited else parse_duration(given)
@@ -159,6 +210,21 @@ def command(given: object) -> tuple[str, ...]:
     return tuple(in_lower_case(at_home(word)) for word in words)
 
 
+def wrapper_call(given: object) -> str:
+    for field in re.findall(r"\{([\w:.]+)\}", " ".join(split(given))):
+        if field not in CALL_FIELDS and not re.fullmatch(r"bound:\d", field):
+            raise InputError(f"{{{field}}} is not known here", suggestion(field, CALL_FIELDS))
+    if "{targetRunnerArgs}" not in split(given):
+        raise InputError("the call never passes the parameters", "Add the word {targetRunnerArgs}.")
+    return text(given)
+
+
+def is_function(given: object) -> bool:
+    return callable(given) or (
+        isinstance(given, str) and " " not in given and bool(_FUNCTION.fullmatch(given))
+    )
+
+
 def function(given: object) -> object:
     if callable(given):
         return given
@@ -198,22 +264,24 @@ def capturing_pattern(given: object) -> str:
     source = pattern(given)
     if not re.compile(source).groups:
         raise InputError(
-            f"{shown(source)} has no group that marks the cost",
+            f"{shown(source)} has no group that marks the number",
             r"Put parentheses around the number, as in 'objective: (\S+)'.",
         )
     return source
 
 
 def environment(given: object) -> dict[str, str]:
-    for name in table(given):
-        if not text(name) or "=" in name:
-            raise InputError(f"{shown(name)} cannot name a variable", "Use a name without =.")
-    return {name: at_home(spell(value(setting))) for name, setting in table(given).items()}
+    for key in table(given):
+        if not text(key) or "=" in key:
+            raise InputError(f"{shown(key)} cannot name a variable", "Use a name without =.")
+    return {key: at_home(spell(value(each))) for key, each in table(given).items()}
 
 
 def start(given: object) -> object:
     if isinstance(given, Mapping):
-        return {text(name): value(setting) for name, setting in given.items()}
+        return settings(given)
+    if is_array(given):
+        return array(settings)(given) or "default"
     return keyword(("default", "random"))(given)
 
 

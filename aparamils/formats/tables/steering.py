@@ -1,0 +1,44 @@
+"""Checks of the [search] table against the rest. They run again when flags or arguments change it."""
+
+from collections.abc import Mapping
+
+from aparamils.errors import InputError
+from aparamils.formats.tables.keys import Places
+from aparamils.scenario.model import Scenario
+from aparamils.space.configuration import Value
+from aparamils.space.hints import shown
+from aparamils.space.space import Space
+
+
+def check_search(scenario: Scenario, places: Places) -> None:
+    search, space = scenario.search, scenario.space
+    for key in ("subject_to", "versus"):
+        if getattr(scenario.objective, key) and search.strategy != "guided":
+            raise places.error(
+                "search.strategy",
+                f"the strategy {search.strategy} minimises one cost, and cannot honour objective.{key}",
+                f"Use the strategy guided, or remove {key}.",
+            )
+    with places.at("search", "fix"):
+        _require_legal(
+            space,
+            search.fix,
+            "with the other defaults, the fixed values are",
+            "Fix another value, or also fix the other parameters that the clause names.",
+        )
+        if search.fix and all(len(parameter.grid) == 1 for parameter in scenario.search_space.parameters):
+            raise InputError(
+                "every parameter is fixed, so there is nothing to search",
+                "Fix fewer. To test one configuration, use `aparamils validate --config`.",
+            )
+    with places.at("search", "start"):
+        for number, start in enumerate(search.start_values, 1):
+            space.complete(start)
+            subject = "the start" if len(search.start_values) == 1 else f"start {number}"
+            subject += ", with the fixed values," * bool(search.fix)
+            _require_legal(space, {**start, **search.fix}, f"{subject} is", "Change one of its values.")
+
+
+def _require_legal(space: Space, values: Mapping[str, Value], subject: str, remedy: str) -> None:
+    if values and (clause := space.excluded_by(space.complete(values).assignment)):
+        raise InputError(f"{subject} forbidden by {shown(clause.text)}", remedy)
