@@ -13,7 +13,7 @@ from space_kit import spaces
 from aparamils import InputError, StoreError, build_scenario, load_scenario
 from aparamils.formats.instance_lists import MAX_INSTANCES
 from aparamils.formats.load import override
-from aparamils.formats.tables.keys import MAX_WORKERS, PARAMETER_KEYS, TABLES
+from aparamils.formats.tables.keys import MAX_WORKERS, METRIC_KEYS, PARAMETER_KEYS, TABLES
 from aparamils.formats.text import MAX_FILE_SIZE
 from aparamils.formats.toml.writer import to_toml
 from aparamils.formats.units import parse_duration, parse_size
@@ -230,13 +230,16 @@ def test_units():
 def test_every_setting_has_a_key():
     records = {
         "target": model.Target,
+        "answer": model.Answer,
         "objective": model.Objective,
         "budget": model.Budget,
         "search": model.SearchSettings,
         "validation": model.ValidationSettings,
     }
     for table, record in records.items():
-        assert set(TABLES[table]) == {field.name for field in fields(record)} - {"param_args"}
+        derived = {"param_args", "param_formats", "instance_ids"}
+        assert set(TABLES[table]) == {field.name for field in fields(record)} - derived
+    assert set(METRIC_KEYS) == {field.name for field in fields(model.Metric)}
 
 
 def test_the_reference_lists_exactly_the_keys_and_its_example_loads(path):
@@ -245,7 +248,8 @@ def test_the_reference_lists_exactly_the_keys_and_its_example_loads(path):
     documented = {
         name: set(re.findall(r"^\| `(\w+)` \|", body, re.MULTILINE)) for name, body in sections.items()
     }
-    assert documented == {name: set(keys) for name, keys in (TABLES | {"parameters": PARAMETER_KEYS}).items()}
+    tables = TABLES | {"parameters": PARAMETER_KEYS, "metrics": METRIC_KEYS}
+    assert documented == {name: set(keys) for name, keys in tables.items()}
     example = re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1]
     assert load(path, example.replace("instances/", "données/")).warnings == ()
 
