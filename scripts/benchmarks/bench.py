@@ -69,4 +69,5 @@ class Bench:
 
     def tune(self, scenario: Path, flags: str, out: Path | None = None) -> Session:
         out = out or self.new_folder()
-        return Session(json.loads(subprocess.check_output(self.command(scenario, out, flags))), out)
+        output = subprocess.check_output(self.command(scenario, out, flags), stderr=subprocess.PIPE)
+        return Session(json.loads(output), out)

@@ -36,7 +36,7 @@ def _compare(bench: Bench, case: str, scenario: Path, cache: Path | None = None)
         if cache is not None:
             shutil.copy(cache, out)
         shares.append(
-            core_share(bench, bench.tune(scenario, f"--strategy {strategy} --wall {15 * bench.scale}", out))
+            core_share(bench, bench.tune(scenario, f"--strategy {strategy} --wall {10 * bench.scale}", out))
         )
     ours, theirs = shares
     measured = f"{ours / theirs:.1%} ({ours:.3f} against {theirs:.3f})"

@@ -14,14 +14,20 @@ from pathlib import Path
 from aparamils.targets.identity import cpu_model
 from benchmarks.accuracy import accuracy
 from benchmarks.bench import Bench, Figure
+from benchmarks.cluster import cluster
 from benchmarks.faults import faults
 from benchmarks.guided import guided
 from benchmarks.loading import loading
 from benchmarks.overhead import endurance, function, overshoot, rate, share, start
+from benchmarks.slots import busy32, busy64, cost, memory, small
 
 SECTIONS = {
     section.__name__: section
-    for section in (share, rate, endurance, overshoot, start, function, accuracy, faults, guided, loading)
+    for section in (
+        *(share, rate, endurance, overshoot, start, function),
+        *(cost, busy64, busy32, small, memory, cluster),
+        *(accuracy, faults, guided, loading),
+    )
 }
 
 
@@ -46,7 +52,7 @@ def main() -> int:
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/benchmark",
-        description="Measures aparamils beside its targets, in about seven minutes. Use an idle machine.\n"
+        description="Measures aparamils beside its targets, in about eight minutes. Use an idle machine.\n"
         "The exit status is 1 if a target is missed.",
         epilog="sections:\n" + "\n".join(f"  {name:<10} {run.__doc__}" for name, run in SECTIONS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -20,7 +20,7 @@ def core_share(bench: Bench, session: Session) -> float:
 def share(bench: Bench) -> Iterator[Figure]:
     """The target's share of the cores with 50 ms runs."""
     bare = bare_loops([bench.target, "work", "50"], bench.cores, 4 * bench.scale).share
-    session = bench.tune(bench.scenario("work 50"), f"--strategy focused --wall {15 * bench.scale}")
+    session = bench.tune(bench.scenario("work 50"), f"--strategy focused --wall {10 * bench.scale}")
     ours = core_share(bench, session)
     measured = f"{ours / bare:.1%} ({ours:.3f} against {bare:.3f})"
     yield Figure("Core share with 50 ms runs, of bare loops'", measured, ">= 95%", ours >= 0.95 * bare)

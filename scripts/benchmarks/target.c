@@ -3,6 +3,8 @@
  *   target empty ...            ends at once
  *   target work MS OPTION... INSTANCE
  *                               uses 0.8 to 1.2 times MS of CPU, according to the options' last digits
+ *   target nap MS FILE OPTION... INSTANCE
+ *                               sleeps likewise, or until TERM, then appends its start and end to FILE
  *   target clock MS FILE        uses MS of CPU, or runs until TERM, then writes its own CPU clock to FILE
  *   target stubborn ...         spins and ignores TERM
  *   target messy MS FILE ...    leaves a daemon, uses MS of CPU, then appends the time of day to FILE
@@ -59,6 +61,14 @@ int main(int count, char **words) {
     if (!strcmp(mode, "work")) {
         burn(seconds * difficulty(count - 4, words + 3));
         return 0;
+    }
+    if (!strcmp(mode, "nap")) {
+        double start = now(CLOCK_MONOTONIC);
+        signal(SIGTERM, on_term);
+        seconds *= difficulty(count - 5, words + 4);
+        nanosleep(&(struct timespec){(time_t)seconds, (seconds - (time_t)seconds) * 1e9}, NULL);
+        int file = open(words[3], O_WRONLY | O_APPEND | O_CREAT, 0600);
+        return dprintf(file, "%.6f %.6f\n", start, now(CLOCK_MONOTONIC)) < 0;
     }
     if (!strcmp(mode, "clock")) {
         signal(SIGTERM, on_term);
