@@ -1,6 +1,7 @@
 """Numbers, commands and users' text as people read them, in a terminal or on a page."""
 
 import math
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 
@@ -10,6 +11,9 @@ from aparamils.space.configuration import Value, spell
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
     if value is None:
         return "no finite cost"
+    if unit == "bytes":
+        power = min(4, max(0, int(math.log(abs(value) or 1, 1024))))
+        value, unit = value / 1024**power, ("bytes", "KB", "MB", "GB", "TB")[power]
     whole = 10**digits - 0.5 <= abs(value) < 1e12
     return (f"{value:,.0f}" if whole else f"{value:.{digits}g}") + (f" {unit}" if unit else "")
 
@@ -18,6 +22,24 @@ def distinct_numbers(a: float | None, b: float | None, unit: str = "") -> tuple[
     """Two costs, with as many digits as it takes to tell them apart."""
     digits = next((d for d in range(3, 13) if number(a, "", d) != number(b, "", d)), 3)
     return number(a, unit, digits), number(b, unit, digits)
+
+
+def cost_unit(measure: str) -> str:
+    """Of a measure or a metric."""
+    return (
+        "s" if measure in ("runtime", "wallclock", "cpu", "wall") else "bytes" if measure == "memory" else ""
+    )
+
+
+def metric_value(name: str, value: float | None) -> str:
+    """With a digit more than a cost has, since sizes and qualities often differ only slightly."""
+    unit = cost_unit(name)
+    return "none" if value is None else number(value, unit, 3 if unit else 4)
+
+
+def shown_metrics(names: Iterable[str], mentions: str = "") -> list[str]:
+    """The user's own metrics, and of those that every run has, the ones that `mentions` names."""
+    return [name for name in names if not cost_unit(name) or name in re.findall(r"\w+", mentions)]
 
 
 def duration(seconds: float) -> str:

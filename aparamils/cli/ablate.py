@@ -63,6 +63,6 @@ def _say_ablation(scenario: Scenario, ablation: Ablation) -> None:
     say_prose(ablation.conclusion)
     if ablation.test:
         say_prose(verdict(ablation.test, "On the test instances the short command"))
-        say_evidence(ablation.test, "Short")
+        say_evidence(ablation.test)
     if ablation.short:
         say_command("Short command", scenario, ablation.command, ablation.values)

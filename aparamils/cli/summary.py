@@ -8,8 +8,8 @@ from aparamils.cli.output import say, say_prose, say_table, short_path
 from aparamils.scenario.model import Scenario
 from aparamils.session.result import FailureSummary, Result
 from aparamils.space.configuration import Value
+from aparamils.validation.evidence import caveats, evidence
 from aparamils.validation.validation import Validation
-from aparamils.validation.verdict import caveats, evidence
 from aparamils.wording import shell_line
 
 
@@ -36,9 +36,9 @@ def say_summary(scenario: Scenario, result: Result) -> None:
         say(f"  aparamils report {folder}")
 
 
-def say_evidence(test: Validation, label: str = "Tuned") -> None:
+def say_evidence(test: Validation) -> None:
     say("")
-    say_table(evidence(test, label))
+    say_table(evidence(test))
     for caveat in caveats(test):
         say_prose(caveat, "  ")
 

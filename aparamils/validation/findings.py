@@ -1,14 +1,22 @@
-"""The figures of a paired test."""
+"""The figures of a paired test. "Default" stands for the baseline, and "incumbent" for what is tested."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Literal
 
-Outcome = Literal["better", "worse", "not significant", "mixed", "default", "unsolved"]
+Outcome = Literal[
+    "better", "worse", "not significant", "mixed", "default", "unsolved", "suspect", "wrong", "infeasible"
+]
+
+SIGNIFICANCE = 0.05
+FEWEST_UNITS = 6
+"""With fewer differences no paired test can reach that level."""
+TUNED, DEFAULT = "The tuned configuration", "the default"
 
 
 @dataclass(frozen=True, slots=True)
 class PairResult:
-    """One test pair. A status is success, timeout, memout or crash; a cost of None is not finite."""
+    """One test pair. A status is success, timeout, memout, crash or wrong; a cost of None is not finite."""
 
     instance: str
     seed: int
@@ -21,9 +29,52 @@ class PairResult:
 
 
 @dataclass(frozen=True)
+class WrongTestRun:
+    instance: str
+    seed: int
+    answer: str
+    expected: str
+    """The default's answer; empty if `answer.expected` or `answer.check` rejected the run."""
+    cause: str
+    command: str
+    """Repeats the run in the target's folder."""
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """Why a gain may come from skipping the work."""
+
+    sign: str
+    instance: str
+    default_output: str
+    """The last lines of a run on `instance`."""
+    incumbent_output: str
+    remedy: str
+    """The lines of an [answer] table, or for a function the value to return."""
+
+
+@dataclass(frozen=True)
+class ConstraintTest:
+    text: str
+    holds: bool
+    """On the means of the test runs."""
+    certain: bool
+    """Whether `holds` is more than chance, by the interval."""
+    margin: float | None
+    """By how much it holds, in the unit of its sides; negative if it is broken, None without the metric."""
+    interval: tuple[float, float] | None
+    """The 95% confidence interval of `margin`."""
+    default_holds: bool
+
+    @property
+    def broken(self) -> bool:
+        """Whether it fails by more than an interval would excuse."""
+        return not self.holds and (self.certain or self.interval is None)
+
+
+@dataclass(frozen=True)
 class Findings:
     outcome: Outcome
-    """It is "mixed" if the test and the objective disagree, "default" if the incumbent is the default."""
     default_cost: float | None
     incumbent_cost: float | None
     runs: int
@@ -37,6 +88,7 @@ class Findings:
     interval: tuple[float, float] | None
     """The 95% confidence interval of `speedup` if there is one, else of `gain`."""
     p_value: float
+    """Of the objective's difference. Where `wilcoxon_p` is None, as in format 1, it is Wilcoxon's."""
     sampled: Literal["instances", "runs"]
     """What the test and the interval treat as independent."""
     default_timeouts: int
@@ -48,8 +100,31 @@ class Findings:
     unit: str
     cutoff: float | None
     pairs: tuple[PairResult, ...]
+    wilcoxon_p: float | None = None
+    no_interval: str = ""
+    """Why the sample supports no interval."""
+    subject: str = TUNED
+    baseline: str = DEFAULT
+    checked_instances: int = 0
+    """On how many instances the incumbent's answer was compared or verified."""
+    has_answers: bool = False
+    wrong: int = 0
+    """The incumbent's runs with a wrong answer."""
+    default_wrong: int = 0
+    """These pairs are left out of the comparison."""
+    disputed: int = 0
+    """Pairs with a disagreement that nothing settled, whose runs count as crashes."""
+    wrong_examples: tuple[WrongTestRun, ...] = ()
+    suspicion: Suspicion | None = None
+    blame: tuple[str, ...] = ()
+    """The values, as NAME=VALUE, that cause the wrong answers or the changed output."""
+    notes: tuple[str, ...] = ()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """The incumbent's means."""
+    default_metrics: Mapping[str, float] = field(default_factory=dict)
+    constraints: tuple[ConstraintTest, ...] = ()
 
-    @property
-    def significant(self) -> bool:
-        """Whether the incumbent is significantly better."""
-        return self.outcome == "better"
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        """A pickle of format 1 lacks the later fields."""
+        later = {f.name: f.default_factory() for f in fields(self) if f.default_factory is not MISSING}
+        vars(self).update(later | dict(state))

@@ -1,12 +1,10 @@
-"""The paired test and the confidence interval behind a verdict."""
+"""Wilcoxon's signed-rank test and Student's distribution, which would otherwise need SciPy."""
 
 import math
-import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from itertools import groupby
-from typing import NamedTuple, TypeVar
-
-T = TypeVar("T")
+from typing import NamedTuple
 
 _LARGEST_EXACT = 60
 
@@ -49,23 +47,23 @@ def _chance_of_at_most(total: int, ranks: list[int]) -> float:
     return sum(chances)
 
 
-def bootstrap_interval(
-    groups: Sequence[Sequence[T]], statistic: Callable[[list[T]], float | None]
-) -> tuple[float, float] | None:
-    """A repeatable 95% percentile interval, from resampling whole groups.
+def student_tail(t: float, freedom: int) -> float:
+    """The chance that Student's t exceeds `t`, by the finite series for whole degrees of freedom."""
+    angle = math.atan(t / math.sqrt(freedom))
+    odd = freedom % 2
+    total, term = 0.0, math.cos(angle) if odd else 1.0
+    for power in range(odd, freedom - 1, 2):
+        total += term
+        term *= math.cos(angle) ** 2 * (power + 1) / (power + 2)
+    inside = math.sin(angle) * total
+    return max(0.0, (1 - (2 / math.pi * (angle + inside) if odd else inside)) / 2)
 
-    There is none for a single group, or if the statistic is undefined on some resample.
-    """
-    if len(groups) < 2:
-        return None
-    rng = random.Random(0)
-    resamples = max(200, min(2000, 400_000 // sum(map(len, groups))))
-    values = []
-    for _ in range(resamples):
-        value = statistic([item for group in rng.choices(groups, k=len(groups)) for item in group])
-        if value is None:
-            return None
-        values.append(value)
-    values.sort()
-    tail = resamples // 40
-    return values[tail], values[-1 - tail]
+
+@cache
+def student_quantile(tail: float, freedom: int) -> float:
+    """The t that is exceeded with the chance `tail`, which is below a half."""
+    low, high = 0.0, 1 / tail
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if student_tail(middle, freedom) > tail else (low, middle)
+    return high

@@ -1,83 +1,87 @@
-"""A validation in plain words."""
+"""The verdict of a test in plain words."""
 
-from aparamils.validation.findings import Findings
-from aparamils.wording import count, distinct_numbers, number
-
-SIGNIFICANCE = 0.05
-FEWEST_UNITS = 6
-"""With fewer differences the signed-rank test cannot reach that level."""
+from aparamils.validation.findings import DEFAULT, TUNED, ConstraintTest, Findings
+from aparamils.validation.findings import FEWEST_UNITS as FEWEST_UNITS
+from aparamils.wording import count, number
 
 
-def verdict(test: Findings, subject: str = "The tuned configuration") -> str:
-    if test.outcome == "unsolved":
-        return "No test run succeeded, with the default or without, so the test shows nothing."
-    if test.outcome == "default":
-        return "The search found nothing better than the default. Keep the default."
-    if test.outcome == "better":
-        penalised = test.speedup is not None and _failed(test) != (0, 0)
-        return f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}."
-    if test.outcome == "worse":
-        return f"{subject} is significantly worse: it {_effect(test)}. Keep the default."
-    if test.outcome == "mixed":
+def verdict(test: Findings, subject: str | None = None) -> str:
+    return f"{finding(test, subject)} {answers_note(test)}"
+
+
+def finding(test: Findings, subject: str | None = None) -> str:
+    """The outcome and the constraints."""
+    said = _outcome(test, subject or test.subject)
+    if test.outcome in ("wrong", "unsolved", "infeasible"):
+        return said
+    return " ".join([said, *(_constraint(each, test.baseline) for each in test.constraints)])
+
+
+def answers_note(test: Findings) -> str:
+    if test.checked_instances:
+        some = f"{test.checked_instances:,} of " if test.checked_instances < test.instances else ""
+        return f"Answers were checked on {some}{count(test.instances, 'test instance')}."
+    return f"Answers were not checked{': there were none to compare' if test.has_answers else ''}."
+
+
+def _outcome(test: Findings, subject: str) -> str:
+    keep = f" Keep {test.baseline}." if all(each.default_holds for each in test.constraints) else ""
+    match test.outcome:
+        case "unsolved":
+            return f"No test run succeeded, with {test.baseline} or without, so the test shows nothing."
+        case "default" if (test.subject, test.baseline) == (TUNED, DEFAULT):
+            return "The search found nothing better than the default. Keep the default."
+        case "default":
+            return f"{subject} is the same as {test.baseline}, so there is nothing to compare."
+        case "wrong":
+            runs, keep = count(test.wrong, "run"), "" if test.default_wrong else keep
+            return f"{subject} gives wrong answers, in {runs}, so it is no gain.{keep}"
+        case "suspect":
+            sign = test.suspicion.sign if test.suspicion else "prints something else"
+            effect = _effect(test, "seems")
+            return f"The result is suspect, so no gain is claimed. {subject} {effect}, but it {sign}."
+        case "infeasible":
+            broken = " and ".join(each.text for each in test.constraints if each.broken)
+            return f"{subject} breaks {broken} on the test instances, so no gain is claimed."
+        case "better":
+            penalised = test.speedup is not None and failed(test) != (0, 0)
+            return f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}."
+        case "worse":
+            return f"{subject} is significantly worse: it {_effect(test)}.{keep}"
+        case "mixed":
+            return (
+                f"The result is mixed, so no gain is shown. {subject} {_effect(test)} by {test.objective}, "
+                "but that is not how most test runs went."
+            )
+    if test.default_wrong == test.runs:
         return (
-            f"The result is mixed, so no gain is shown. {subject} {_effect(test)} by {test.objective}, "
-            "but that is not how most test runs went."
+            f"{test.baseline.capitalize()} gives wrong answers in every run, so there is nothing to compare."
         )
-    return f"The difference is not significant. {subject} {_effect(test)} here, which may be chance."
+    chance = "" if test.gain == 0 else ", which may be chance"
+    return f"The difference is not significant. {subject} {_effect(test)} here{chance}."
 
 
-def evidence(test: Findings, label: str = "Tuned") -> list[tuple[str, str]]:
-    """The figures behind the verdict, each with a label."""
-    default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
-    rows = [
-        ("Test runs", f"{test.runs:,} each, on {count(test.instances, 'instance')}"),
-        ("Default", _cost(default, test.objective, test.default_timeouts, test.default_crashes)),
-    ]
-    if test.outcome == "default":
-        return rows
-    rows.append((label, _cost(tuned, test.objective, test.incumbent_timeouts, test.incumbent_crashes)))
-    interval = ""
-    if test.interval:
-        interval = " (95% confidence interval {} to {})".format(*map(number, test.interval))
-    if test.speedup is not None:
-        rows.append(("Speed-up", number(test.speedup) + interval))
-    elif test.gain is not None:
-        rows.append(("Gain", number(test.gain, test.unit) + interval))
-    return [*rows, ("Wilcoxon", f"p = {test.p_value:.2g}, paired over {test.sampled}")]
+def _constraint(check: ConstraintTest, baseline: str) -> str:
+    if check.holds:
+        said = f"The constraint {check.text} held{'' if check.certain else ', though that may be chance'}"
+    else:
+        said = f"The constraint {check.text} did not hold, by a margin that may be chance"
+    return said + ("." if check.default_holds else f"; {baseline} breaks it.")
 
 
-def caveats(test: Findings) -> list[str]:
-    notes = []
-    if test.runs < test.planned_runs:
-        notes.append(f"The time limit ended the test after {test.runs} of {test.planned_runs} pairs.")
-    if test.outcome in ("default", "unsolved"):
-        return notes
-    if test.runs < FEWEST_UNITS:
-        notes.append(f"No difference can be significant on fewer than {FEWEST_UNITS} test runs.")
-    elif test.sampled == "runs":
-        notes.append(f"This holds for new seeds on {count(test.instances, 'instance')}, not for others.")
-    if test.speedup is not None and _failed(test) != (0, 0) and not test.significant:
-        notes.append("The speed-up includes the penalty for failed runs.")
-    return notes
-
-
-def _failed(test: Findings) -> tuple[int, int]:
+def failed(test: Findings) -> tuple[int, int]:
     return test.default_timeouts + test.default_crashes, test.incumbent_timeouts + test.incumbent_crashes
 
 
-def _effect(test: Findings) -> str:
+def _effect(test: Findings, verb: str = "is") -> str:
     if test.gain is None:
-        default, tuned = _failed(test)
-        return f"fails on {tuned} of {count(test.runs, 'test run')} against the default's {default}"
+        default, tuned = failed(test)
+        return f"fails on {tuned} of {count(test.runs, 'test run')} against {test.baseline}'s {default}"
     if test.gain == 0:
-        return "does as well as the default"
+        return f"does as well as {test.baseline}"
     if test.speedup is None:
         side = "better" if test.gain > 0 else "worse"
-        return f"is {side} than the default by {number(abs(test.gain), test.unit)}"
+        return f"{verb} {side} than {test.baseline} by {number(abs(test.gain), test.unit)}"
     if test.speedup > 1:
-        return f"is {number(test.speedup)} times as fast as the default"
-    return f"takes {number(1 / test.speedup)} times as long as the default"
-
-
-def _cost(cost: str, objective: str, timeouts: int, crashes: int) -> str:
-    return f"{cost} ({objective}), {count(timeouts, 'timeout')}, {count(crashes, 'crash', 'crashes')}"
+        return f"{verb} {number(test.speedup)} times as fast as {test.baseline}"
+    return f"takes {number(1 / test.speedup)} times as long as {test.baseline}"

@@ -19,9 +19,9 @@ from aparamils.simulation.landscape import SimulatedRunner
 BIT = [0, 1]
 
 
-def ablated(space, cost, *, wall=1e6, cache=None):
+def ablated(space, cost, *, wall=1e6, cache=None, **objective):
     """Towards the configuration of all ones. Returns the ablation, what ran, and the time taken."""
-    landscape = Scripted(space, lambda values, *_: cost(**values), cutoff=100.0)
+    landscape = Scripted(space, lambda values, *_: cost(**values), cutoff=100.0, **objective)
     scenario = replace(landscape.scenario, test=landscape.scenario.train)
     goal, ran = space.complete(dict.fromkeys(space.index, 1)), []
 
@@ -80,10 +80,17 @@ def test_an_incumbent_without_gain_gets_no_short_command():
     assert found.short is None and "gains nothing" in found.conclusion
 
 
-def test_a_second_ablation_comes_from_the_cache_and_only_its_incumbent_loads_it(tmp_path):
+def test_a_second_ablation_measures_its_times_again():
     space, cache = choices(a=BIT, b=BIT), RunCache()
-    first, _, _ = ablated(space, lambda a, b: 5 - 3 * a - b, cache=cache)
-    assert ablated(space, lambda a, b: 5 - 3 * a - b, cache=cache)[:2] == (first, [])
+    ablated(space, lambda a, b: 50 - 3 * a - b, cache=cache)
+    found, _, _ = ablated(space, lambda a, b: 5 - 3 * a - b, cache=cache)
+    assert [found.default_cost, *(step.cost for step in found.steps)] == [5, 2, 1]
+
+
+def test_a_second_ablation_of_a_quality_comes_from_the_cache_and_only_its_incumbent_loads_it(tmp_path):
+    space, cache = choices(a=BIT, b=BIT), RunCache()
+    first, _, _ = ablated(space, lambda a, b: 5 - 3 * a - b, cache=cache, measure="quality")
+    assert ablated(space, lambda a, b: 5 - 3 * a - b, cache=cache, measure="quality")[:2] == (first, [])
     save_ablation(tmp_path, first)
     assert load_ablation(tmp_path, space.complete({"a": 1, "b": 1})) == first
     assert load_ablation(tmp_path, space.complete({"a": 1})) is None

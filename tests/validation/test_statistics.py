@@ -1,13 +1,12 @@
 import math
 import random
-from statistics import fmean
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from aparamils.validation.statistics import bootstrap_interval, wilcoxon
+from aparamils.validation.statistics import student_quantile, student_tail, wilcoxon
 
 
 @pytest.mark.parametrize("size", [1, 5, 6, 20, 50])
@@ -39,10 +38,8 @@ def test_two_failures_tie():
     assert wilcoxon([math.inf] * 9, [math.inf] * 9) == 1
 
 
-def test_the_interval_is_repeatable_and_as_wide_as_theory_says():
-    rng = random.Random(2)
-    values = [rng.gauss(0, 1) for _ in range(100)]
-    groups = [[value] for value in values]
-    assert bootstrap_interval(groups, fmean) == bootstrap_interval(groups, fmean)
-    expected = stats.norm.interval(0.95, fmean(values), stats.sem(values))
-    assert bootstrap_interval(groups, fmean) == pytest.approx(expected, abs=0.02)
+@pytest.mark.parametrize("freedom", [1, 2, 5, 6, 99])
+def test_students_distribution_matches_scipy(freedom):
+    for t in (-2, 0, 0.5, 4):
+        assert student_tail(t, freedom) == pytest.approx(stats.t.sf(t, freedom))
+    assert student_quantile(0.025, freedom) == pytest.approx(stats.t.isf(0.025, freedom))

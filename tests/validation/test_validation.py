@@ -11,8 +11,8 @@ from aparamils.runs.cache import RunCache
 from aparamils.scenario.model import SearchSettings, ValidationSettings
 from aparamils.simulation.clock import run_in_virtual_time
 from aparamils.simulation.landscape import SimulatedRunner
+from aparamils.validation.evidence import caveats
 from aparamils.validation.validation import Validation, validate
-from aparamils.validation.verdict import caveats
 
 
 def validated(

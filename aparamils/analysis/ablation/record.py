@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,11 @@ from aparamils.scenario.model import Scenario
 from aparamils.scenario.placeholders import PLACEHOLDER
 from aparamils.space.configuration import Configuration, Value
 from aparamils.store.files import write_atomically
-from aparamils.validation.validation import Validation
+from aparamils.validation.record import Validation
 from aparamils.wording import count, settings
 
 KEPT_SHARE = 0.95
+SHORT = "The short command"
 FILE_NAME = "ablation.json"
 _MOST_NAMED = 3
 
@@ -27,6 +28,10 @@ class Step:
     cost: float | None
     share: float | None
     """How much of the incumbent's gain this step and those before it reach; None if that is undefined."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    feasible: bool = True
+    wrong: bool = False
+    """Whether the configuration after this step gives wrong answers."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Ablation:
     command: list[str] | None
     test: Validation | None
     """The short configuration against the default."""
+    default_metrics: dict[str, float] = field(default_factory=dict)
 
     @property
     def conclusion(self) -> str:
@@ -68,10 +74,10 @@ class Ablation:
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Ablation:
-        values = {field.name: data[field.name] for field in fields(cls)}
+        values = {each.name: data[each.name] for each in fields(cls) if each.name in data}
         values["steps"] = tuple(Step(**step) for step in data["steps"])
         values["short"] = data["short"] and Step(**data["short"])
-        values["test"] = data["test"] and Validation.from_json(data["test"])
+        values["test"] = data["test"] and replace(Validation.from_json(data["test"]), subject=SHORT)
         return cls(**values)
 
 

@@ -5,10 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import fmean
 
-import anyio
-
 from aparamils.analysis.ablation.moves import moves_towards
-from aparamils.analysis.ablation.record import KEPT_SHARE, Ablation, Step, changed_values, needed_values
+from aparamils.analysis.ablation.record import (
+    KEPT_SHARE,
+    SHORT,
+    Ablation,
+    Step,
+    changed_values,
+    needed_values,
+)
 from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
 from aparamils.runs.records import RunResult
@@ -17,7 +22,9 @@ from aparamils.scenario.pairs import PairList
 from aparamils.scenario.scoring import Score
 from aparamils.space.configuration import Configuration
 from aparamils.targets.command import tuned_command
-from aparamils.validation.batch import run_batch
+from aparamils.validation.batch import run_batch, within
+from aparamils.validation.metrics import metric_means
+from aparamils.validation.sitting import Sitting, distinct_pairs
 from aparamils.validation.validation import FEWEST_PAIRS, validate
 
 # The shares of the time limit by which each stage ends; the test gets the rest.
@@ -37,26 +44,32 @@ async def ablate(
     progress: Callable[[str, float], None],
 ) -> Ablation:
     """Unless `strict`, a few pairs of the default and the incumbent are finished whatever `wall` says."""
-    start = anyio.current_time()
-    walk = _Walk(broker, scenario, incumbent, wall, lambda done: progress("ablation", done))
-    await walk.measure_ends(runs, at_least=0 if strict else FEWEST_PAIRS)
+    clock = broker.ledger
+    start = clock.wall
+    walk = _Walk(Sitting(broker, scenario), incumbent, runs, wall, lambda done: progress("ablation", done))
+    await walk.measure_ends(at_least=0 if strict else FEWEST_PAIRS)
     if not strict:
-        start = max(start, anyio.current_time() - _ENDS_MEASURED * wall)
-    with anyio.CancelScope(deadline=start + _WALKED * wall):
+        start = max(start, clock.wall - _ENDS_MEASURED * wall)
+    async with within(broker, start + _WALKED * wall - clock.wall):
         await walk.walk()
     complete = walk.finish()
-    with anyio.CancelScope(deadline=start + _PRUNED * wall):
+    async with within(broker, start + _PRUNED * wall - clock.wall):
         await walk.prune()
     short, default = walk.short, scenario.space.default
     test = None
     if short is not None:
-        left = max(0.0, start + wall - anyio.current_time())
+        left = max(0.0, start + wall - clock.wall)
         settings = ValidationSettings(
             scenario.validation.runs or ValidationSettings().runs, left if strict else None
         )
         tested = replace(scenario, validation=settings)
         test = await validate(
-            broker, tested, short, wall=left, progress=lambda done: progress("validation", done)
+            broker,
+            tested,
+            short,
+            wall=left,
+            progress=lambda done: progress("validation", done),
+            subject=SHORT,
         )
     values = needed_values(scenario, short) if short else {}
     return Ablation(
@@ -69,37 +82,41 @@ async def ablate(
         values=values,
         command=tuned_command(scenario.spec, values) if short else None,
         test=test,
+        default_metrics=walk.step(default, default).metrics,
     )
 
 
 class _Walk:
-    """Uses the search's own pairs, on which the cache already holds much."""
+    """Uses the search's own pairs, on which the cache holds many of the costs that a target computes."""
 
     def __init__(
         self,
-        broker: Broker,
-        scenario: Scenario,
+        sitting: Sitting,
         goal: Configuration,
+        runs: int,
         wall: float,
         progress: Callable[[float], None],
     ) -> None:
-        self._broker = broker
-        self._scenario = scenario
+        self._sitting = sitting
+        self._broker = sitting.broker
+        self._scenario = scenario = sitting.scenario
         self._scorer = scenario.scorer
-        self._pairs = PairList(scenario.train, scenario.target, scenario.search.seed)
+        self._pairs = distinct_pairs(
+            scenario, PairList(scenario.train, scenario.target, scenario.search.seed), runs
+        )
         self._default = scenario.space.default
         self._goal = goal
         self._wall = wall
-        self._start = anyio.current_time()
+        self._start = self._broker.ledger.wall
         self._progress = progress
         self._results: dict[Configuration, list[RunResult]] = {}
         self.size = 0
         self.path = [self._default]
         self.short: Configuration | None = None
 
-    async def measure_ends(self, runs: int, at_least: int) -> None:
+    async def measure_ends(self, at_least: int) -> None:
         ends = [self._default, self._goal]
-        size = min(runs, self._pairs.limit)
+        size = len(self._pairs)
         self._results = await self._run(
             ends, size, wall=_ENDS_MEASURED * self._wall, at_least=min(size, at_least)
         )
@@ -124,7 +141,9 @@ class _Walk:
         while self.short is not None:
             moves = moves_towards(self._scenario.space, self.short, self._default)
             shorter = [move for move in moves if self._changes(move) < self._changes(self.short)]
-            if not shorter or not self._keeps_gain(best := await self._best(shorter, self.short)):
+            if not shorter or not self._keeps_gain(
+                best := await self._best(shorter, self.short, feasible=True)
+            ):
                 return
             self.short = best
 
@@ -135,20 +154,29 @@ class _Walk:
         }
         # A value that moved while inactive shows when it starts to count.
         changes |= {n: v for n, v in changed_values(self._scenario, after).items() if n not in before.active}
-        return Step(changes, self._scorer.reported(self._score(self._results[after])), self._share(after))
+        results = self._results[after]
+        cost, means = self._scorer.reported(self._score(results)), metric_means(self._scorer, results)
+        wrong = self._broker.referee.is_wrong(after)
+        return Step(changes, cost, self._share(after), means, self._is_feasible(results), wrong)
 
-    async def _best(self, candidates: list[Configuration], current: Configuration) -> Configuration:
+    async def _best(
+        self, candidates: list[Configuration], current: Configuration, *, feasible: bool = False
+    ) -> Configuration:
         """Successive halving, which starts on as many pairs as the time for one step affords."""
+
+        def rank(results: list[RunResult]) -> tuple[bool, Score]:
+            return feasible and not self._is_feasible(results), self._score(results)
+
         run_wall = max(1e-6, fmean(result.wall for result in self._results[current]))
         affordable = _SHARE_PER_STEP * self._wall * self._broker.workers / run_wall
         size = max(2, int(min(self.size, affordable / (_SURVIVORS * len(candidates)))))
         while size < self.size and len(candidates) > 1:
             results = await self._run(candidates, size, capped_by=current)
-            candidates = sorted(candidates, key=lambda each: self._score(results[each]))
+            candidates = sorted(candidates, key=lambda each: rank(results[each]))
             candidates = candidates[: math.ceil(len(candidates) / _SURVIVORS)]
             size *= _SURVIVORS
         self._results |= await self._run(candidates, self.size)
-        return min(candidates, key=lambda each: self._score(self._results[each]))
+        return min(candidates, key=lambda each: rank(self._results[each]))
 
     async def _run(
         self,
@@ -173,11 +201,14 @@ class _Walk:
             wall=wall,
             at_least=at_least,
             progress=lambda _: self._report(),
+            run=self._sitting.run,
         )
-        return {each: [row[each] for row in rows] for each in configurations}
+        await self._broker.confirm_disputes()
+        review, both = self._broker.referee.review, list(zip(self._pairs, rows, strict=False))
+        return {each: [review(each, pair, row[each]) for pair, row in both] for each in configurations}
 
     def _report(self) -> None:
-        by_time = (anyio.current_time() - self._start) / (_PRUNED * self._wall)
+        by_time = (self._broker.ledger.wall - self._start) / (_PRUNED * self._wall)
         by_steps = (len(self.path) - 1) / (self._changes(self._goal) + 1)
         self._progress(min(1.0, max(by_time, by_steps)))
 
@@ -200,4 +231,14 @@ class _Walk:
         return None if here.failures > goal.failures else (start.cost - here.cost) / (start.cost - goal.cost)
 
     def _keeps_gain(self, configuration: Configuration) -> bool:
-        return (self._share(configuration) or 0.0) >= KEPT_SHARE
+        keeps = (self._share(configuration) or 0.0) >= KEPT_SHARE
+        return keeps and (configuration == self._goal or self._is_feasible(self._results[configuration]))
+
+    def _is_feasible(self, results: Sequence[RunResult]) -> bool:
+        both = [
+            pair
+            for pair in zip(results, self._results[self._default], strict=False)
+            if self._scorer.solved(pair[0])
+        ]
+        means, default_means = (metric_means(self._scorer, [pair[at] for pair in both]) for at in (0, 1))
+        return all(each.holds(means, default_means) for each in self._scenario.constraints)

@@ -9,8 +9,9 @@ from aparamils.analysis.report.markup import Html, bar, facts, join, section, ta
 from aparamils.scenario.model import Scenario
 from aparamils.session.reading import StoredSession
 from aparamils.space.configuration import Value
+from aparamils.validation.evidence import caveats, evidence
 from aparamils.validation.validation import Validation, cost_unit
-from aparamils.validation.verdict import caveats, evidence, verdict
+from aparamils.validation.verdict import verdict
 from aparamils.version import __version__
 from aparamils.wording import count, distinct_numbers, number, shell_line
 
@@ -135,7 +136,7 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
     if ablation.short:
         parts.append(_command(session.scenario, ablation.command, ablation.values))
     if test := ablation.test:
-        parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test, "Short"))]
+        parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test))]
         parts += [tag("p.note", caveat) for caveat in caveats(test)]
     note = tag("p.note", "From the default to the tuned configuration on training runs, greatest gain first.")
     return section("Ablation", note, *parts)

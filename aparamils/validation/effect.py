@@ -1,0 +1,119 @@
+"""How much better one configuration's objective is than another's, from their costs on the same pairs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aparamils.scenario.scoring import Scorer
+from aparamils.validation.findings import FEWEST_UNITS, SIGNIFICANCE
+from aparamils.validation.statistics import student_tail
+from aparamils.validation.subsampling import Floats, infer
+
+_QUANTILES = {"median": 0.5, "q90": 0.9}
+_RATIO_MEASURES = ("runtime", "wallclock", "runlength", "speedup")
+_FEWEST_FOR_Q90 = 30
+"""So that three values lie beyond the quantile."""
+_UNSEEN_FAILURES = 3
+"""The rule of three: a sample may hold this many fewer failures than its size would lead one to expect."""
+_ROUNDING = 1e-12
+_LEAST_POSITIVE = 1e-9
+
+
+class Effect(NamedTuple):
+    direction: int
+    """1 if the incumbent's objective is better, -1 if it is worse, else 0."""
+    speedup: float | None
+    gain: float | None
+    p_value: float
+    interval: tuple[float, float] | None
+    """Of `speedup` if there is one, else of `gain`."""
+    no_interval: str = ""
+
+
+def measure_effect(
+    scorer: Scorer, default: Sequence[float], incumbent: Sequence[float], units: Sequence[int]
+) -> Effect:
+    """The costs are `Scorer.cost`s, and `units` numbers each pair's instance from 0."""
+    a, b = np.asarray(default, float), np.asarray(incumbent, float)
+    whole = scorer.score(default), scorer.score(incumbent)
+    gain = whole[0].cost - whole[1].cost
+    finite = not any(score.failures for score in whole) and math.isfinite(gain)
+    is_ratio = finite and scorer.objective.measure in _RATIO_MEASURES and min(s.cost for s in whole) > 0
+
+    def advantage(weights: Floats) -> Floats:
+        (a_failures, a_costs), (b_failures, b_costs) = scores(scorer, a, weights), scores(scorer, b, weights)
+        difference = np.log(a_costs / b_costs) if is_ratio else a_costs - b_costs
+        tied = np.abs(a_costs - b_costs) <= _ROUNDING * np.abs(a_costs)
+        by_failures = np.copysign(np.inf, a_failures - b_failures)
+        return np.where(a_failures != b_failures, by_failures, np.where(tied, 0.0, difference))
+
+    is_mean = scorer.objective.statistic in ("mean", "adj_mean")
+    estimate, p_value, interval = infer(advantage, units, open_ended=is_mean and not is_ratio)
+    size = max(units) + 1
+    reason = ""
+    if size < FEWEST_UNITS:
+        reason = f"it takes at least {FEWEST_UNITS} test runs"
+    elif interval is None or not finite:
+        reason = "some runs have no finite cost" if np.isinf([a, b]).any() else "some costs are extreme"
+    elif scorer.objective.statistic == "q90" and size < _FEWEST_FOR_Q90:
+        reason = f"one for the 90% quantile takes at least {_FEWEST_FOR_Q90} instances"
+    elif is_ratio:
+        low, high = (math.exp(min(700.0, max(-700.0, bound))) for bound in interval)
+        if is_mean:
+            extra_default, extra_incumbent = _unseen_penalties(scorer, a, b)
+            low = 1 / (1 / low + extra_incumbent / whole[0].cost)
+            high += extra_default / whole[1].cost
+        interval = float(f"{low:.11g}"), float(f"{high:.11g}")
+        if p_value < SIGNIFICANCE and interval[0] <= 1 <= interval[1]:
+            reason = "a few more or fewer timeouts would change the speed-up greatly"
+    return Effect(
+        direction=(estimate > 0) - (estimate < 0),
+        speedup=whole[0].cost / whole[1].cost if is_ratio else None,
+        gain=gain if finite else None,
+        p_value=p_value,
+        interval=None if reason else interval,
+        no_interval=reason,
+    )
+
+
+def scores(scorer: Scorer, costs: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The failures and the cost of `Scorer.score`, for each row of 0 and 1 that selects costs."""
+    statistic, failed = scorer.objective.statistic, np.isinf(costs)
+    finite = np.where(failed, 0.0, costs)
+    failures, counts = weights @ failed, np.maximum(1, weights @ ~failed)
+    if statistic == "geomean":
+        sign = -1.0 if scorer.objective.measure == "score" else scorer.sign
+        logs = np.where(failed, 0.0, np.log(np.maximum(sign * finite, _LEAST_POSITIVE)))
+        return failures, np.where(weights @ ~failed, sign * np.exp(weights @ logs / counts), 0.0)
+    if statistic == "adj_mean":
+        below = weights @ (costs < scorer.limit)
+        return failures, weights @ finite / np.where(below, below, 0.1)
+    means = weights @ (finite / len(costs)) * (len(costs) / counts)  # in this order, no sum overflows
+    if statistic not in _QUANTILES:
+        return failures, means
+    order = np.argsort(costs)
+    ranks = weights[:, order].cumsum(axis=1)
+    quantiles = costs[order][(ranks < np.ceil(_QUANTILES[statistic] * ranks[:, -1:])).sum(axis=1)]
+    return np.where(np.isinf(quantiles), failures, 0.0), np.where(np.isinf(quantiles), means, quantiles)
+
+
+def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats) -> tuple[float, float]:
+    """What timeouts that the sample happens to lack could add to each mean.
+
+    Once any run has failed, both configurations may fail. Otherwise the chance comes from a log-normal fit.
+    """
+    if scorer.objective.measure == "speedup" or not math.isfinite(scorer.failure_cost):
+        return 0.0, 0.0
+    size, seen = len(a), max(a.max(), b.max()) >= scorer.failure_cost
+
+    def extra(costs: Floats) -> float:
+        logs = np.log(np.maximum(costs, np.median(costs) / 100 or _LEAST_POSITIVE))
+        spread = float(logs.std(ddof=1)) * math.sqrt(1 + 1 / size)
+        distance = math.log(scorer.limit) - float(logs.mean())
+        expected = size * student_tail(distance / spread, size - 1) if spread > _ROUNDING else 0.0
+        lacking = _UNSEEN_FAILURES * (1.0 if seen else min(1.0, expected))
+        return lacking / size * (scorer.failure_cost - float(costs.min()))
+
+    return extra(a), extra(b)

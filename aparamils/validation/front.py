@@ -1,0 +1,98 @@
+"""The points of a trade-off, and the default, on the same unseen pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from aparamils.runs.broker import Broker
+from aparamils.runs.records import Pair
+from aparamils.scenario.model import Scenario
+from aparamils.space.configuration import Configuration
+from aparamils.space.parameter import plain
+from aparamils.validation.batch import Row
+from aparamils.validation.metrics import metric_means
+from aparamils.validation.outputs import Habits
+from aparamils.validation.record import with_lists
+from aparamils.validation.sitting import Sitting
+from aparamils.validation.suspicion import outputs_of, states_cost
+from aparamils.validation.validation import run_test_pairs
+
+_FEWEST_PAIRS = 2
+
+
+@dataclass(frozen=True)
+class PointResult:
+    configuration_id: str
+    configuration: Mapping[str, Any]
+    cost: float | None
+    metrics: Mapping[str, float]
+    failures: int
+    """Runs that did not succeed."""
+    wrong: bool
+    feasible: bool
+    suspect: str = ""
+    """Where no answers are compared, a sign in its output that it skips the work."""
+
+
+@dataclass(frozen=True)
+class FrontTest:
+    runs: int
+    planned_runs: int
+    instances: int
+    default: PointResult
+    points: tuple[PointResult, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(with_lists(asdict(self)))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> FrontTest:
+        points = tuple(PointResult(**each) for each in data["points"])
+        return cls(
+            data["runs"], data["planned_runs"], data["instances"], PointResult(**data["default"]), points
+        )
+
+
+async def validate_front(
+    broker: Broker,
+    scenario: Scenario,
+    configurations: Sequence[Configuration],
+    *,
+    wall: float,
+    progress: Callable[[float], None],
+) -> FrontTest | None:
+    """None if no pair was completed by all of them."""
+    sitting, default = Sitting(broker, scenario), scenario.space.default
+    rows, planned = await run_test_pairs(sitting, [default, *configurations], wall, _FEWEST_PAIRS, progress)
+    if not rows:
+        return None
+    usual = outputs_of([(pair, row[default]) for pair, row in rows.items()])
+    habits = Habits(usual) if usual and not broker.referee.checks else None
+    first, *points = (_point(sitting, rows, each, habits) for each in (default, *configurations))
+    return FrontTest(len(rows), planned, len({pair.instance for pair in rows}), first, tuple(points))
+
+
+def _point(
+    sitting: Sitting, rows: dict[Pair, Row], point: Configuration, habits: Habits | None
+) -> PointResult:
+    scenario, scorer = sitting.scenario, sitting.scenario.scorer
+    runs = [(pair, row[point]) for pair, row in rows.items()]
+    solved = [row for row in rows.values() if scorer.solved(row[point])]
+    means, default_means = (
+        metric_means(scorer, [row[c] for row in solved]) for c in (point, scenario.space.default)
+    )
+    outputs = {pair: each for pair, each in outputs_of(runs).items() if habits and pair in habits.pairs}
+    sign = habits.sign(outputs, states_cost=states_cost(scenario)) if habits and outputs else None
+    return PointResult(
+        point.id,
+        {name: plain(value) for name, value in point.active.items()},
+        scorer.reported(scorer.score([scorer.cost(result, pair.instance) for pair, result in runs])),
+        means,
+        failures=len(rows) - len(solved),
+        wrong=sitting.broker.referee.is_wrong(point),
+        feasible=all(each.holds(means, default_means) for each in scenario.constraints),
+        # Along a trade-off the result may rightly change, but the run must still end as the default's does.
+        suspect=sign.text if sign and sign.kind == "contradicts" and sign.about_status else "",
+    )

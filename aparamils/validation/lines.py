@@ -1,0 +1,76 @@
+"""Reading the lines that a program prints: which state a result, and which are mere statistics."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+
+from aparamils.runs.records import Output, Pair
+
+
+def _words(alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![\w:./=-])({alternatives})(?![\w/-]|\.\w)", re.IGNORECASE)
+
+
+STATUS = _words("(?:un)?sat(?:isfiable)?|optim(?:al|um)|(?:in)?feasible|unbounded|solved|converged|proved")
+GAVE_UP = _words("unknown|indeterminate|timeout|limit|interrupted|aborted|stopped|gave up|error|not|gap")
+RESULT = _words("objective|checksum|result")
+VALUE = _words("objective|checksum|result|answer|solution|returned|value|sum|total|best")
+STATISTIC = re.compile(
+    r"time|elapsed|\btook\b|second|\bcpu\b|memory|\d ?(?:[mun]?s|secs?|[kmg]i?b)\b|\bstat(?:istic)?s?\b"
+    r"|\bnodes\b|iteration|conflict|decision|restart|propagat|progress|\bsteps?\b|debug|verbose|trace|warning",
+    re.IGNORECASE,
+)
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+INSTANCE = "\0"
+"""Stands for the instance's name, which differs between runs without saying anything."""
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_VARYING = re.compile(rf"\b(?=[a-f]*\d)[\da-f]{{8,}}\b|{NUMBER.pattern}")
+_LONGEST_STATUS = 120
+_TOLERANCE = 1e-3
+
+
+def lines_of(output: Output, pair: Pair, *, errors: bool = False) -> list[str]:
+    """The known lines of standard output or standard error, without colours or spacing."""
+    text = output.errors if errors else output.tail
+    if not errors and output.head.strip() not in text:
+        text = f"{output.head}\n{text}"
+    name = pair.instance.name
+    for spelling in (name, os.path.basename(name)):
+        if spelling and not NUMBER.fullmatch(spelling):
+            text = re.sub(rf"(?<!\w){re.escape(spelling)}(?!\w)", INSTANCE, text)
+    return [" ".join(words) for line in _COLOUR.sub("", text).splitlines() if (words := line.split())]
+
+
+def shape(line: str) -> str:
+    """The line with # for each number, digest or list of them."""
+    return re.sub(r"#(?:[ ,]+#)+", "#", _VARYING.sub("#", line))
+
+
+def content(lines: Sequence[str]) -> tuple[str, ...]:
+    return tuple(line for line in lines if not STATISTIC.search(line))
+
+
+def status(lines: Sequence[str]) -> str:
+    """The line that says how a run ended, unless it gave up. Lines with numbers are more often counts."""
+    found = [line for line in lines if len(line) <= _LONGEST_STATUS and STATUS.search(line)]
+    line = ([line for line in found if not NUMBER.search(line)] or content(found) or [""])[-1]
+    return "" if GAVE_UP.search(line) else line
+
+
+def same_status(usual: str, line: str) -> bool:
+    """Words may be added, as in "OPTIMAL SOLUTION FOUND BY PRESOLVE", unless they take it back."""
+    return f" {shape(usual)} ".lower() in f" {shape(line)} ".lower() and not GAVE_UP.search(line)
+
+
+def last_like(wanted: str, lines: Sequence[str]) -> str:
+    return next((line for line in reversed(lines) if shape(line) == wanted), "")
+
+
+def same_numbers(a: str, b: str) -> bool:
+    x, y = NUMBER.findall(a), NUMBER.findall(b)
+    return len(x) == len(y) and all(
+        u == v or math.isclose(float(u), float(v), rel_tol=_TOLERANCE, abs_tol=1e-6)
+        for u, v in zip(x, y, strict=True)
+    )
