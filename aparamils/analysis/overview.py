@@ -7,6 +7,7 @@ from aparamils.session.result import STOP_REASONS, Result
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.command import options_file_text
 from aparamils.validation.validation import cost_unit
+from aparamils.validation.verdict import finding
 from aparamils.wording import count, duration, number
 
 _NOTABLE_SHARE = 0.03
@@ -21,7 +22,7 @@ def headline(scenario: Scenario, result: Result) -> str:
             "Try a longer cutoff, a larger budget or easier instances."
         )
     if result.validation:
-        return result.validation.verdict
+        return finding(result.validation)
     if not result.changed:
         return "The search has found nothing better than the default."
     if scenario.test is None:

@@ -10,12 +10,14 @@ from aparamils.session.result import FailureSummary, Result
 from aparamils.space.configuration import Value
 from aparamils.validation.evidence import caveats, evidence
 from aparamils.validation.validation import Validation
+from aparamils.validation.verdict import answers_note
 from aparamils.wording import shell_line
 
 
 def say_summary(scenario: Scenario, result: Result) -> None:
     say_prose(overview.headline(scenario, result))
     if result.validation:
+        say_prose(answers_note(result.validation))
         say_evidence(result.validation)
     say("", "Search")
     say_table(overview.search_facts(scenario, result))
