@@ -19,11 +19,14 @@ class PairList:
         self._fixed_seed = (-1 if target.wrapper else 0) if target.deterministic else None
         self._pairs: list[Pair] = []
         self._order: dict[int, int] = {}
+        self.limit = UNLIMITED
+        """How many pairs there are. One that is listed twice would be the same run, and counts once."""
         if instances.seeds is not None:
-            self._pairs = list(map(Pair, self._instances, instances.seeds))
-        finite = target.deterministic or instances.seeds is not None
-        self.limit = len(self._instances) if finite else UNLIMITED
-        """How many pairs there are."""
+            self._pairs = list(dict.fromkeys(map(Pair, self._instances, instances.seeds)))
+            self.limit = len(self._pairs)
+        elif target.deterministic:
+            self._instances = tuple(dict.fromkeys(self._instances))
+            self.limit = len(self._instances)
 
     def __getitem__(self, index: int) -> Pair:
         if index >= self.limit:

@@ -1,11 +1,13 @@
 """From run results to the number that the search minimises."""
 
 import math
+import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
+from aparamils.errors import InputError
 from aparamils.runs.records import Instance, RunResult, Status
-from aparamils.scenario.objective import Objective
+from aparamils.scenario.objective import Measure, Objective
 
 _QUANTILES = {"median": 0.5, "q90": 0.9}
 _LEAST_POSITIVE = 1e-9
@@ -38,12 +40,14 @@ class Scorer:
         self.objective = objective
         self.cutoff = cutoff
         self.timed = objective.measure in ("runtime", "wallclock")
+        self.metric = None if objective.measure in get_args(Measure) else objective.measure
+        """The metric that is the measure, if one is."""
         self.sign = -1.0 if objective.maximize else 1.0
         self.limit = self.cutoff
         if objective.measure == "runlength":
             self.limit = cutoff_length or math.inf
         self.failure_cost = objective.penalty * self.limit
-        if objective.measure == "quality" or objective.maximize:
+        if objective.measure == "quality" or self.metric or objective.maximize:
             self.failure_cost = math.inf
         self.cappable = self.timed and objective.statistic == "mean" and not objective.maximize
         """Whether a partial sum bounds the estimate, as section 4.1.1 assumes."""
@@ -60,15 +64,19 @@ class Scorer:
     def solved(self, result: RunResult) -> bool:
         """Whether a run gave a cost of its own, not a penalty."""
         if self.objective.measure == "quality":
-            return result.value is not None
+            return result.value is not None and result.status is not Status.WRONG
         if result.status is not Status.SUCCESS:
             return False
+        if self.metric:
+            return result.metric(self.metric) is not None
         if self.objective.measure == "runlength":
             return result.value is not None and result.value <= self.limit
         return True
 
     def cost(self, result: RunResult, instance: Instance) -> float:
         """The cost of a run that was not capped; infinite for a failure that has no finite penalty."""
+        if result.status is Status.WRONG:
+            return math.inf
         measure, solved = self.objective.measure, self.solved(result)
         if measure == "score":
             return -1 / (1 + result.runtime) if solved else 0.0
@@ -77,7 +85,15 @@ class Scorer:
             return (result.runtime if solved else self.failure_cost) / reference
         if not solved:
             return self.failure_cost
-        return self.sign * (result.runtime if self.timed or result.value is None else result.value)
+        value = result.metric(self.metric) if self.metric else result.value
+        if self.timed or value is None:
+            return self.sign * result.runtime
+        if value < 0 and self.objective.statistic == "geomean":
+            raise InputError(
+                f"a run gave the negative {measure} {value:g}, of which there is no geometric mean",
+                'Set objective.statistic to "mean" or "median", or make every cost positive.',
+            )
+        return self.sign * value
 
     def score(self, costs: Sequence[float]) -> Score:
         """The statistic of one or more costs."""
@@ -98,8 +114,27 @@ class Scorer:
         if self.objective.statistic == "geomean":
             sign = -1.0 if self.objective.measure == "score" else self.sign
             logs = [math.log(max(sign * cost, _LEAST_POSITIVE)) for cost in costs]
-            return sign * math.exp(sum(logs) / len(logs))
+            return sign * math.exp(min(sum(logs) / len(logs), max(logs)))
         if self.objective.statistic == "adj_mean":
             below = sum(cost < self.limit for cost in costs)
-            return sum(costs) / below if below else 10 * sum(costs)
-        return sum(costs) / len(costs)
+            return _share(costs, below or 0.1)
+        return _share(costs, len(costs))
+
+
+def metric_means(results: Sequence[RunResult]) -> dict[str, float]:
+    """The mean of each metric over the runs that succeeded. A metric that one of them lacks is absent."""
+    done = [result for result in results if result.status is Status.SUCCESS]
+    means = {}
+    for name in ("cpu", "wall", *done[0].metrics) if done else ():
+        values = [value for result in done if (value := result.metric(name)) is not None]
+        if len(values) == len(done):
+            means[name] = _share(values, len(values))
+    return means
+
+
+def _share(values: list[float], divisor: float) -> float:
+    """The sum over the divisor, finite even where the sum overflows."""
+    if math.isfinite(share := sum(values) / divisor):
+        return share
+    largest = sys.float_info.max
+    return max(-largest, min(sum(value / len(values) for value in values) * (len(values) / divisor), largest))

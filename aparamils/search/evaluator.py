@@ -4,11 +4,13 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 from anyio.lowlevel import checkpoint
 
 from aparamils.runs.broker import Broker
+from aparamils.runs.cache import serve
 from aparamils.runs.records import Pair, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
@@ -33,16 +35,19 @@ class IncumbentListener(Protocol):
 class History:
     """What this search has asked about one configuration."""
 
+    configuration: Configuration
     asked: int = 0
     """The paper's N(θ). Capping can leave it above the number of costs."""
     costs: list[float] = field(default_factory=list)
     """Of the complete runs on the first pairs."""
+    results: list[RunResult] = field(default_factory=list)
     sums: list[float] = field(default_factory=lambda: [0.0])
     capped_at: float = 0.0
     """The longest captime that has stopped the run on the next pair."""
 
-    def append(self, cost: float) -> None:
+    def append(self, cost: float, result: RunResult) -> None:
         self.costs.append(cost)
+        self.results.append(result)
         self.sums.append(self.sums[-1] + cost)
         self.asked = max(self.asked, len(self.costs))
         self.capped_at = 0.0
@@ -80,12 +85,30 @@ class Evaluator:
         self._listener = listener
         self._histories: dict[str, History] = {}
         self._calls = 0
+        self.former = [scenario.search_space.default]
+        """The default and the earlier incumbents, oldest first."""
+        self.revisions = 0
+        """How often the referee has changed results that were already counted."""
+        broker.referee.listeners.append(self._revise)
 
     def history(self, configuration: Configuration) -> History:
         history = self._histories.get(configuration.id)
         if history is None:
-            history = self._histories[configuration.id] = History()
+            history = self._histories[configuration.id] = History(configuration)
         return history
+
+    def histories(self) -> list[History]:
+        return list(self._histories.values())
+
+    def promote(self, configuration: Configuration, chain: int) -> None:
+        self.former.append(self.incumbent)
+        self.incumbent = configuration
+        self._listener.incumbent_changed(self, chain)
+
+    def announce(self, chain: int) -> None:
+        """Tell the listener that the incumbent may have gained runs."""
+        if self.incumbent_runs:
+            self._listener.incumbent_extended(self, chain)
 
     @property
     def incumbent_runs(self) -> int:
@@ -94,7 +117,7 @@ class Evaluator:
     def score(self, configuration: Configuration, n: int) -> Score:
         """The estimate from the first `n` pairs, which must be complete."""
         history = self.history(configuration)
-        if self.scorer.objective.statistic == "mean" and history.sums[n] < math.inf:
+        if self.scorer.objective.statistic == "mean" and math.isfinite(history.sums[n]):
             return Score(0, history.sums[n] / n)
         return self.scorer.score(history.costs[:n])
 
@@ -133,11 +156,13 @@ class Evaluator:
         """
         while configuration != (incumbent := self.incumbent):
             own = self.score(configuration, n)
-            if own >= await self.measure(incumbent, n, own, chain):
+            of_incumbent = await self.measure(incumbent, n, own, chain)
+            if self.broker.referee.is_wrong(configuration):
+                break
+            if own >= of_incumbent and not self.broker.referee.is_wrong(incumbent):
                 break
             if incumbent == self.incumbent and n >= self.incumbent_runs:
-                self.incumbent = configuration
-                self._listener.incumbent_changed(self, chain)
+                self.promote(configuration, chain)
             elif n < self.incumbent_runs:
                 n = self.incumbent_runs
                 if (await self.measure(configuration, n, self.score(self.incumbent, n), chain)).capped:
@@ -146,22 +171,33 @@ class Evaluator:
 
     async def recall(self, configuration: Configuration, n: int) -> None:
         """Take up to `n` complete runs from the cache, as a resumed search does for its incumbent."""
-        cache, costs = self.broker.cache, []
+        cache = self.broker.cache
+        self.broker.referee.configurations.setdefault(configuration.id, configuration)
         for index in range(min(n, self.max_runs)):
-            pair = self.pairs[index]
-            if not cache.is_ready(pair.instance):
-                await cache.prepare(pair.instance)
-            if (result := cache.lookup((configuration.id, pair), self.scorer.cutoff)) is None:
+            if not cache.is_ready(instance := self.pairs[index].instance):
+                await cache.prepare(instance)
+        self.absorb(configuration, n)  # all at once, so that an interruption leaves no partial estimate
+
+    def absorb(self, configuration: Configuration, n: int) -> int:
+        """Count up to `n` complete runs that the cache holds in memory, and tell how many are counted now."""
+        history = self.history(configuration)
+        for index in range(len(history.costs), min(n, self.max_runs)):
+            if (result := self.known(configuration, index)) is None or self.is_capped(result):
                 break
-            costs.append(self.scorer.cost(result, pair.instance))
-        for cost in costs:  # all at once, so that an interruption leaves no partial estimate
-            self.history(configuration).append(cost)
+            history.append(self.scorer.cost(result, self.pairs[index].instance), result)
+        return len(history.costs)
+
+    def known(self, configuration: Configuration, index: int) -> RunResult | None:
+        """The cached run on a pair, which may be capped."""
+        pair = self.pairs[index]
+        if (result := self.broker.cache.known((configuration.id, pair))) is None:
+            return None
+        result = serve(result, self.scorer.cutoff) or result
+        return self.broker.referee.review(configuration, pair, result)
 
     def solved_any(self) -> bool:
         """Whether any of the incumbent's runs solved its instance."""
-        keys = ((self.incumbent.id, self.pairs[index]) for index in range(self.incumbent_runs))
-        results = (self.broker.cache.lookup(key, self.scorer.cutoff) for key in keys)
-        return any(result is not None and self.scorer.solved(result) for result in results)
+        return any(map(self.scorer.solved, self.history(self.incumbent).results))
 
     async def ask(self, configuration: Configuration, pair: Pair, captime: float, chain: int) -> RunResult:
         """Every run that the search asks for passes through here."""
@@ -169,6 +205,28 @@ class Evaluator:
         for listener in self.listeners:
             listener(configuration, pair, result)
         return result
+
+    def _revise(self, configuration: Configuration) -> None:
+        """Judge counted runs again. Their number stays, since evaluations in progress rely on it."""
+        history = self.history(configuration)
+        for index, counted in enumerate(history.results):
+            result = history.results[index] = self.known(configuration, index) or counted
+            history.costs[index] = self.scorer.cost(result, self.pairs[index].instance)
+        history.sums[:] = accumulate(history.costs, initial=0.0)
+        self.revisions += 1
+        if self.broker.referee.is_wrong(self.incumbent) and (sound := self._best_sound()):
+            self.promote(sound, 0)
+
+    def _best_sound(self) -> Configuration | None:
+        """The latest incumbent that gave no wrong answer, or whatever beats it on all its pairs."""
+        is_wrong = self.broker.referee.is_wrong
+        sound = [h for h in self.histories() if h.costs and not is_wrong(h.configuration)]
+        if not sound:
+            return None
+        former = (self.history(c) for c in reversed(self.former) if not is_wrong(c))
+        n = len(next((h for h in former if h.costs), max(sound, key=lambda h: len(h.costs))).costs)
+        contenders = (h.configuration for h in sound if len(h.costs) >= n)
+        return min(contenders, key=lambda configuration: self.score(configuration, n))
 
     def _own_allowance(self, n: int, bound: Score | None) -> float:
         if self.capping == "none" or bound is None or bound.failures:
@@ -191,7 +249,7 @@ class Evaluator:
         configuration, n, allowance = self.batches[chain] = batch
         history = self.history(configuration)
         history.asked = max(history.asked, n)
-        while (done := len(history.costs)) < n and history.sums[done] <= allowance:
+        while (done := len(history.costs)) < n and not history.sums[done] > allowance:  # a sum may be NaN
             remainder = allowance - history.sums[done] if allowance < math.inf else math.inf
             if history.capped_at > remainder:
                 return capped_score(n - done)
@@ -211,4 +269,4 @@ class Evaluator:
         if result.status is Status.TIMEOUT and captime < self.scorer.cutoff:
             history.capped_at = max(history.capped_at, captime)
         else:
-            history.append(self.scorer.cost(result, pair.instance))
+            history.append(self.scorer.cost(result, pair.instance), result)

@@ -1,38 +1,83 @@
 """The chains of the paper's searches: Algorithms 1 and 5, and SimpleLS."""
 
+import math
 import random
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
+import anyio
+
+from aparamils.errors import InputError
 from aparamils.runs.broker import Job
 from aparamils.scenario.model import Scenario
 from aparamils.search.better import Better, BetterFocused, BetterN
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.lookahead import Challengers, Lookahead
+from aparamils.search.standing import Standing, standing
 from aparamils.search.sweep import Sweep
 from aparamils.space.configuration import Configuration
 
 _IDLE_ROUNDS = 10
 """Rounds in a row that may ask for nothing new before the sweep takes over."""
+_MOST_COMPARED = 30
+_COMPARED_SHARE = 0.05
+"""Of all runs, the most that go to the closing comparison with the default."""
 
 
 class PaperStrategy:
     """What the chains share."""
 
-    def __init__(self, scenario: Scenario, evaluator: Evaluator, seed: str, *, resumed: bool) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        evaluator: Evaluator,
+        seed: str,
+        starts: Sequence[Configuration],
+        *,
+        resumed: bool,
+    ) -> None:
+        """`starts` challenge the first configuration, before the random ones do."""
+        if scenario.objective.subject_to or scenario.objective.versus:
+            raise InputError(
+                f'the strategy "{scenario.search.strategy}" supports neither subject_to nor versus',
+                'Use the strategy "guided", or remove them from [objective].',
+            )
+        space = scenario.search_space
         self.scenario = scenario
         self.evaluator = evaluator
         self.seed = seed
-        self.lookahead = Lookahead(evaluator, scenario.space, stepwise=scenario.search.strategy == "focused")
-        self.sweep = Sweep(evaluator, scenario.space.configurations())
+        self.lookahead = Lookahead(evaluator, space, stepwise=scenario.search.strategy == "focused")
+        self.sweep = Sweep(evaluator, space)
         self._start = evaluator.incumbent
+        self._starts = starts
         self._random_starts = 0 if resumed else scenario.search.random_starts
 
     async def prepare(self) -> None:
         pass
 
+    async def support(self) -> None:
+        """Near the end, run the default on more of the incumbent's pairs, for the summary's comparison.
+
+        FocusedILS may have dropped it after one run. No chain is told of these runs.
+        """
+        evaluator, default = self.evaluator, self.scenario.space.default
+        broker, nearly_over = evaluator.broker, anyio.Event()
+        broker.listeners.append(lambda *_: nearly_over.set() if broker.ledger.done >= 0.9 else None)
+        await nearly_over.wait()
+        history = evaluator.history(evaluator.incumbent)
+        n = min(len(history.costs), _MOST_COMPARED, int(broker.ledger.executed * _COMPARED_SHARE))
+        left = history.sums[n] if evaluator.capping != "none" else math.inf
+        for index in range(n):
+            pair = evaluator.pairs[index]
+            result = evaluator.known(default, index)
+            if result is None or evaluator.is_capped(result):
+                result = await broker.run(default, pair, evaluator.captime(left))
+            if evaluator.is_capped(result) or (cost := evaluator.scorer.cost(result, pair.instance)) >= left:
+                return
+            left -= cost if left < math.inf else 0
+
     async def run_chain(self, index: int) -> None:
-        await _Chain(self, index).run(self._start, self._random_starts)
+        await _Chain(self, index).run(self._start, self._starts, self._random_starts)
 
     def suggest(self) -> Iterator[Job]:
         return self.lookahead.suggest()
@@ -40,11 +85,17 @@ class PaperStrategy:
     def importance(self) -> dict[str, float]:
         return {}
 
+    def settle(self) -> None:
+        pass
+
+    def standing(self) -> Standing:
+        return standing(self.evaluator, self.scenario.space.default)
+
 
 class _Chain:
     def __init__(self, shared: PaperStrategy, index: int) -> None:
         self._index = index
-        self._space = shared.scenario.space
+        self._space = shared.scenario.search_space
         self._settings = settings = shared.scenario.search
         self._evaluator = evaluator = shared.evaluator
         self._lookahead = shared.lookahead
@@ -56,11 +107,11 @@ class _Chain:
         self._lessons = 0
         self._idle_rounds = 0
 
-    async def run(self, start: Configuration, random_starts: int) -> None:
+    async def run(self, start: Configuration, others: Sequence[Configuration], random_starts: int) -> None:
         if self._settings.strategy == "random":
-            await self._random_search()
+            await self._random_search(others)
             return
-        optimum = await self._descend(await self._best_of_random(start, random_starts))
+        optimum = await self._descend(await self._best_start(start, others, random_starts))
         if self._settings.strategy != "simple":
             await self._iterate(optimum)
 
@@ -72,10 +123,10 @@ class _Chain:
             if self._random.random() < self._settings.restart_probability:
                 optimum = self._space.sample(self._random)
 
-    async def _random_search(self) -> None:
+    async def _random_search(self, starts: Sequence[Configuration]) -> None:
         source = self._fork_random()
         challengers = self._announce(
-            self._evaluator.incumbent, iter(lambda: self._space.sample(source), None)
+            self._evaluator.incumbent, chain(starts, iter(lambda: self._space.sample(source), None))
         )
         for challenger in challengers:
             challengers.rival = self._evaluator.incumbent
@@ -84,9 +135,11 @@ class _Chain:
             if not await self._can_go_on():
                 return
 
-    async def _best_of_random(self, start: Configuration, count: int) -> Configuration:
+    async def _best_start(
+        self, start: Configuration, others: Sequence[Configuration], count: int
+    ) -> Configuration:
         source = self._fork_random()
-        challengers = self._announce(start, (self._space.sample(source) for _ in range(count)))
+        challengers = self._announce(start, chain(others, (self._space.sample(source) for _ in range(count))))
         for challenger in challengers:
             if await self._better(challenger, challengers.rival):
                 challengers.rival = challenger

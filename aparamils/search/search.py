@@ -2,9 +2,9 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 import anyio
 
@@ -14,17 +14,26 @@ from aparamils.runs.tasks import Offload
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator, IncumbentListener
 from aparamils.search.ils import PaperStrategy
+from aparamils.search.standing import Standing
 from aparamils.space.configuration import Configuration
 
 
 class Strategy(Protocol):
     async def prepare(self) -> None: ...
 
+    async def support(self) -> None:
+        """Work beside the chains, which is cancelled when they end."""
+
     async def run_chain(self, index: int) -> None:
         """Returns only when the chain has nothing left to learn."""
 
     def suggest(self) -> Iterator[Job]:
         """Runs for idle workers, the most useful first."""
+
+    def settle(self) -> None:
+        """Choose the result, once no more runs can be done."""
+
+    def standing(self) -> Standing: ...
 
     def importance(self) -> dict[str, float]: ...
 
@@ -35,11 +44,9 @@ def default_chains(workers: int) -> int:
 
 
 def first_configuration(scenario: Scenario) -> Configuration:
-    start = scenario.search.start
-    if isinstance(start, str):
-        rng = random.Random(f"start {scenario.search.seed}")
-        return scenario.space.sample(rng) if start == "random" else scenario.space.default
-    return scenario.space.complete(start)
+    if scenario.search.start == "random":
+        return scenario.search_space.sample(random.Random(f"start {scenario.search.seed}"))
+    return next(iter(scenario.starts), scenario.search_space.default)
 
 
 class Search:
@@ -50,11 +57,19 @@ class Search:
         listener: IncumbentListener,
         offload: Offload,
         resume_from: Configuration | None = None,
+        remembered: Sequence[tuple[Configuration, int]] = (),
+        guided: Mapping[str, Any] | None = None,
     ) -> None:
+        """`remembered`: configurations of the search space to try first, each with the number of runs that
+        it had: a stored front, or the incumbent of an earlier scenario. `guided` changes that strategy's
+        settings by name.
+        """
         self._scenario = scenario
         self._broker = broker
-        self._chains = scenario.search.chains or default_chains(broker.workers)
+        self._remembered = remembered
         self.evaluator = Evaluator(scenario, broker, resume_from or first_configuration(scenario), listener)
+        starts = [*(configuration for configuration, _ in remembered), *scenario.starts]
+        starts = [start for start in dict.fromkeys(starts) if start != self.evaluator.incumbent]
         seed = f"{scenario.search.seed} {broker.ledger.executed}"  # a resumed search takes new steps
         self._strategy: Strategy
         if scenario.search.strategy == "guided":
@@ -62,37 +77,62 @@ class Search:
 
             self._strategy = Guided(scenario, self.evaluator, seed, offload)
         else:
-            self._strategy = PaperStrategy(scenario, self.evaluator, seed, resumed=resume_from is not None)
+            resumed = resume_from is not None
+            self._strategy = PaperStrategy(scenario, self.evaluator, seed, starts, resumed=resumed)
 
     def importance(self) -> dict[str, float]:
         return self._strategy.importance()
+
+    def standing(self) -> Standing:
+        return self._strategy.standing()
 
     async def run(self, runner: Runner, recall: int = 0) -> str:
         """Search until stopped, and give the reason. A resumed incumbent gets its `recall` runs back."""
         ledger = self._broker.ledger
         cores = self._broker.workers * self._scenario.target.cores
+        # Also a search that is over needs these, since its standing is asked for.
+        for configuration, runs in [(self.evaluator.incumbent, recall), *self._remembered]:
+            await self.evaluator.recall(configuration, runs)
         async with anyio.create_task_group() as tasks:
             if ledger.stop.reason is None:
-                tasks.start_soon(self._explore, recall)
+                tasks.start_soon(self._explore)
                 tasks.start_soon(ledger.watch_wall)
                 tasks.start_soon(ledger.watch_cpu, runner.cpu_in_flight, cores)
             reason = await ledger.stop.wait()
             ledger.close(runner.cpu_in_flight())
             tasks.cancel_scope.cancel()
+        self._strategy.settle()
         return reason
 
-    async def _explore(self, recall: int) -> None:
-        evaluator = self.evaluator
-        await evaluator.recall(evaluator.incumbent, recall)
-        if len(list(islice(self._scenario.space.configurations(), 2))) < 2:
+    async def _explore(self) -> None:
+        evaluator, broker, strategy = self.evaluator, self._broker, self._strategy
+        if len(list(islice(self._scenario.search_space.configurations(), 2))) < 2:
             await evaluator.objective(evaluator.incumbent, 1)
-            self._broker.ledger.stop.request("exhausted")
+            broker.ledger.stop.request("exhausted")
             return
         async with anyio.create_task_group() as background:
-            if self._broker.workers > 1:
-                background.start_soon(self._broker.fill_idle_slots, self._strategy.suggest)
-            await self._strategy.prepare()
+            await strategy.prepare()
+            background.start_soon(strategy.support)
+            background.start_soon(broker.fill_idle_slots, self._suggest)
+            await self._run_chains()
+            broker.ledger.stop.request("exhausted")
+
+    def _suggest(self) -> Iterator[Job]:
+        """A single worker belongs to the chains."""
+        return self._strategy.suggest() if self._broker.workers > 1 else iter(())
+
+    async def _run_chains(self) -> None:
+        started = 0
+
+        def add_chains(*_: object) -> None:
+            nonlocal started
+            while started < (self._scenario.search.chains or default_chains(self._broker.workers)):
+                chains.start_soon(self._strategy.run_chain, started)
+                started += 1
+
+        self._broker.listeners.append(add_chains)  # workers may join at any time
+        try:
             async with anyio.create_task_group() as chains:
-                for index in range(self._chains):
-                    chains.start_soon(self._strategy.run_chain, index)
-            self._broker.ledger.stop.request("exhausted")
+                add_chains()
+        finally:
+            self._broker.listeners.remove(add_chains)

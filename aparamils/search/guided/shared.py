@@ -36,7 +36,7 @@ class Shared:
         self.advisor = Advisor(scenario.space, evaluator.scorer, seed, offload)
         self.prober = Prober(scenario, evaluator, self.advisor, seed)
         self.racer = Racer(evaluator, self.advisor)
-        self.sweep = Sweep(evaluator, scenario.space.configurations())
+        self.sweep = Sweep(evaluator, scenario.space)
         self._raced: dict[tuple[str, str], int] = {}
         self._favourite: Configuration | None = None
         self._gain = 0.0
