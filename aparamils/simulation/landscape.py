@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from hashlib import blake2b
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import anyio
 
 from aparamils.runs.records import Failure, Instance, RunRequest, RunResult, Status
 from aparamils.scenario.model import InstanceSet, Scenario, Target
+from aparamils.simulation.clock import spend
 from aparamils.space.configuration import Value
 from aparamils.space.space import Space
 
@@ -30,20 +31,42 @@ class Landscape(Protocol):
         """The expected cost on unseen instances."""
 
 
+@runtime_checkable
+class Answering(Protocol):
+    """A landscape whose runs give answers, which are compared with the default's."""
+
+    def answer(self, values: Mapping[str, Value], instance: Instance, seed: int) -> str: ...
+
+
+@runtime_checkable
+class Metered(Protocol):
+    """A landscape whose runs have metrics."""
+
+    def metrics(self, values: Mapping[str, Value], instance: Instance, seed: int) -> Mapping[str, float]: ...
+
+
 def luck(*parts: object) -> float:
     """A number in (0, 1) that looks random, and that the same parts always give."""
     return (int.from_bytes(blake2b(repr(parts).encode(), digest_size=6).digest()) + 0.5) / 2**48
 
 
 class SimulatedRunner:
-    def __init__(self, landscape: Landscape, overhead: float = 0.0) -> None:
-        """`overhead`: the wall seconds that each run costs beyond its CPU time."""
+    def __init__(self, landscape: Landscape, overhead: float = 0.0, dispatch: float = 0.0) -> None:
+        """Beyond its CPU time, each run holds its slot for `overhead` seconds, as a network's delay does,
+        and the event loop for `dispatch` seconds.
+        """
         self._landscape = landscape
+        self._answer = landscape.answer if isinstance(landscape, Answering) else lambda *run: ""
+        self._metrics = landscape.metrics if isinstance(landscape, Metered) else lambda *run: {}
         self._overhead = overhead
+        self._dispatch = dispatch
         self._starts: dict[int, float] = {}
 
     async def run(self, request: RunRequest) -> RunResult:
-        needed, value = self._landscape.outcome(request.values, request.instance, request.seed)
+        if self._dispatch:
+            spend(self._dispatch)
+        run = request.values, request.instance, request.seed
+        needed, value = self._landscape.outcome(*run)
         status, failure = Status.SUCCESS, None
         if math.isnan(needed):
             needed, status, failure, value = min(_CRASH_SECONDS, request.captime), Status.CRASH, _CRASH, None
@@ -54,7 +77,9 @@ class SimulatedRunner:
             await anyio.sleep(needed + self._overhead)
         finally:
             del self._starts[id(request)]
-        return RunResult(status, needed, request.captime, needed, needed + self._overhead, value, "", failure)
+        answer, metrics = (self._answer(*run), self._metrics(*run)) if status is Status.SUCCESS else ("", {})
+        wall = needed + self._overhead
+        return RunResult(status, needed, request.captime, needed, wall, value, answer, failure, metrics)
 
     def cpu_in_flight(self) -> float:
         now = anyio.current_time()

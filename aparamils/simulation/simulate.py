@@ -1,6 +1,6 @@
 """One whole search on a landscape, in virtual time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,11 +8,12 @@ from aparamils.runs.broker import Broker, Job
 from aparamils.runs.budget import Ledger
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import RunResult
+from aparamils.runs.referee import Referee
 from aparamils.runs.tasks import first_error
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.search import Search
-from aparamils.simulation.clock import run_in_virtual_time
+from aparamils.simulation.clock import as_in_a_thread, run_in_virtual_time
 from aparamils.simulation.landscape import Landscape, SimulatedRunner
 from aparamils.space.configuration import Configuration
 
@@ -33,6 +34,7 @@ class Simulation:
     cpu: float = 0.0
     stop_reason: str = ""
     importance: dict[str, float] = field(default_factory=dict)
+    search: Search | None = None
 
     @property
     def incumbent(self) -> Configuration:
@@ -53,19 +55,29 @@ def simulate(
     scenario: Scenario,
     *,
     overhead: float = 0.0,
+    dispatch: float | None = None,
+    guided: Mapping[str, Any] | None = None,
     cache: RunCache | None = None,
     on_run: Callable[[Job, RunResult], None] | None = None,
 ) -> Simulation:
-    """`scenario` is the landscape's own, with a budget and settings. One worker unless it says otherwise."""
+    """`scenario` is the landscape's own, with a budget and settings. One worker unless it says otherwise.
 
-    async def on_the_spot(work: Callable[[], Any]) -> Any:
-        return work()
+    Args:
+        overhead: The seconds for which each run holds its slot beyond its CPU time.
+        dispatch: The tuner's seconds for starting and storing a run. If given, the search's real CPU time
+            counts too, and results no longer repeat exactly.
+        guided: Changes to that strategy's settings, by name.
+    """
+    workers = scenario.search.workers if isinstance(scenario.search.workers, int) else 1
+    changes: dict[str, Any] = {"guided": guided} if guided else {}
 
     async def main() -> Simulation:
-        runner, ledger, outcome = SimulatedRunner(landscape, overhead), Ledger(scenario.budget), Simulation()
-        broker = Broker(runner, cache or RunCache(), scenario.search.workers or 1, ledger)
+        runner = SimulatedRunner(landscape, overhead, dispatch or 0.0)
+        ledger, outcome = Ledger(scenario.budget), Simulation()
+        referee = Referee(scenario.space.default, cutoff=scenario.target.cutoff)
+        broker = Broker(runner, cache or RunCache(), workers, ledger, referee)
         broker.listeners += [on_run] if on_run else []
-        search = Search(scenario, broker, outcome, on_the_spot)
+        search = outcome.search = Search(scenario, broker, outcome, as_in_a_thread, **changes)
         evaluator = search.evaluator
         outcome.trajectory.append(Step(0.0, evaluator.incumbent))
         with first_error():
@@ -77,4 +89,4 @@ def simulate(
         outcome.wall, outcome.cpu = ledger.wall, ledger.cpu
         return outcome
 
-    return run_in_virtual_time(main)
+    return run_in_virtual_time(main, own_time=dispatch is not None)

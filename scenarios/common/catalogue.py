@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from . import answers, tools
 from .generators.asp import random_graph
 from .generators.auctions import regions
+from .generators.logs import server_log
 from .generators.mip import knapsack, lot_sizing
 from .generators.sat import qcp, swgcp
 
@@ -53,6 +54,16 @@ _TINY_REGIONS = size(3, goods=25, bids=40)
 _REGIONS100 = {"goods": 100, "bids": 500}
 _REGIONS200 = {"goods": 200, "bids": 1000}
 _LOTS = {"slack": (3, 4, 5, 8), "setups": (100, 200, 500, 1000)}
+_ZSTD = Recipe(
+    (partial(tools.program, "zstd"),),
+    server_log,
+    str,
+    ".log",
+    tiny=size(3, lines=(2000, 3000)),
+    default=size(20, lines=(15_000, 30_000)),
+    paper=size(100, lines=(100_000, 200_000)),
+    paper_limits=None,
+)
 
 CATALOGUE = {
     "quickstart": Recipe(
@@ -165,4 +176,6 @@ CATALOGUE = {
         paper=size(1000, **_REGIONS200),
         paper_limits=None,
     ),
+    "zstd-time": _ZSTD,
+    "zstd-front": _ZSTD,
 }

@@ -67,13 +67,18 @@ def compiled(name: str, folder: Path = PROGRAMS) -> Path:
     return program
 
 
+def program(name: str) -> Path:
+    """A program that Debian has in a package of the same name."""
+    if not shutil.which(name):
+        install_debian(name)
+    return Path(shutil.which(name))
+
+
 def cadical() -> Path:
     """A link to CaDiCaL. Commands name the link, so that the run cache notices another version."""
     link = PROGRAMS / "cadical"
     if not link.exists():
-        if not shutil.which("cadical"):
-            install_debian("cadical")
         PROGRAMS.mkdir(exist_ok=True)
         link.unlink(missing_ok=True)
-        link.symlink_to(Path(shutil.which("cadical")).resolve())
+        link.symlink_to(program("cadical").resolve())
     return link

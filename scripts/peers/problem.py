@@ -18,7 +18,7 @@ Clause = dict[str, list[int]]
 
 def describe(scenario: Scenario, *, wall: float, workers: int, seed: int) -> dict[str, Any]:
     space = scenario.space
-    parameters = {f"p{position}": _domain(each) for position, each in enumerate(space.parameters)}
+    parameters = {f"p{position}": domain(each) for position, each in enumerate(space.parameters)}
     for name, condition in space.conditions.items():
         parameters[f"p{space.index[name]}"]["when"] = clauses(space, condition)
     return {
@@ -67,7 +67,7 @@ def clauses(space: Space, expression: Expression) -> list[Clause]:
     return found
 
 
-def _domain(parameter: Parameter) -> dict[str, Any]:
+def domain(parameter: Parameter) -> dict[str, Any]:
     if isinstance(parameter, Choice):
         kind = "ordinal" if parameter.ordered else "categorical"
         return {

@@ -6,46 +6,18 @@ indices as features, but averaging its forest over them takes seconds for each f
 
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
-import ConfigSpace as cs
 from client import PROBLEM, ask, cost
 from smac import AlgorithmConfigurationFacade, Scenario
 from smac.runhistory import TrialValue
+from smac_space import configuration_space
 
 SLACK = 2.0
-
-
-def hyperparameter(name, domain):
-    if "size" in domain:
-        ordered = domain["kind"] == "ordinal"
-        return cs.Categorical(name, range(domain["size"]), default=domain["default"], ordered=ordered)
-    kind = cs.Integer if domain["kind"] == "integer" else cs.Float
-    return kind(name, (domain["low"], domain["high"]), default=domain["default"], log=domain["log"])
-
-
-def joined(conjunction, parts):
-    return conjunction(*parts) if len(parts) > 1 else parts[0]
-
-
-def configuration_space():
-    space = cs.ConfigurationSpace(seed=PROBLEM["seed"])
-    space.add([hyperparameter(*item) for item in PROBLEM["parameters"].items()])
-    for name, domain in PROBLEM["parameters"].items():
-        alternatives = [
-            joined(cs.AndConjunction, [cs.InCondition(space[name], space[p], v) for p, v in clause.items()])
-            for clause in domain.get("when", [])
-        ]
-        if alternatives:
-            space.add(joined(cs.OrConjunction, alternatives))
-    for clause in PROBLEM["forbidden"]:
-        tests = [cs.ForbiddenInClause(space[name], values) for name, values in clause.items()]
-        space.add(joined(cs.ForbiddenAndConjunction, tests))
-    return space
 
 
 def facade():
     instances = [str(index) for index in range(PROBLEM["instances"])]
     scenario = Scenario(
-        configuration_space(),
+        configuration_space(PROBLEM),
         deterministic=PROBLEM["deterministic"],
         instances=instances,
         adaptive_capping=True,

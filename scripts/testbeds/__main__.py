@@ -1,0 +1,73 @@
+"""The command line of scripts/testbed. It chooses whose search to measure before it imports aparamils."""
+
+import argparse
+import importlib
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from . import ROOT
+
+
+def parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="scripts/testbed",
+        description="Measure the search on replayed and generated problems, in virtual time.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add(
+        "rows",
+        nargs="*",
+        metavar="ROW",
+        help="rows or patterns such as 'landscapes*'; default: the main ones",
+    )
+    add("--list", action="store_true", help="list the rows")
+    add("--part", choices=("development", "confirmation"), default="development")
+    add("--seeds", type=int, help="for each problem; default: the row's own number")
+    add("--only", default="*", metavar="PATTERN", help="only the problems whose names match")
+    add("--details", action="store_true", help="also print a line for each problem")
+    add("--jobs", type=int, default=1, help="processes to use")
+    add("--strategy", default="guided", choices=("guided", "focused", "basic", "random"))
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting of guided")
+    add("--checkout", metavar="COMMIT_OR_FOLDER", help="measure the search of another version")
+    add("--save", type=Path, metavar="FILE", help="add each session's result to this file")
+    add("--against", type=Path, metavar="FILE", help="compare, session by session, with saved results")
+    add("--peers", nargs="+", metavar="PEER", help="run these peers, and store their results")
+    return parser
+
+
+def use_checkout(version: str, scratch: str) -> None:
+    """Import aparamils from another version, which gets from this one the landscapes that it lacks."""
+    if not Path(version, "aparamils").is_dir():
+        archive = subprocess.run(["git", "-C", ROOT, "archive", version, "aparamils"], capture_output=True)
+        if archive.returncode:
+            parser().error(f"--checkout {version} is neither a checkout of aparamils nor one of its commits")
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+        version = scratch
+    sys.path.insert(0, str(Path(version).resolve()))
+    importlib.import_module("aparamils.simulation").__path__.append(str(ROOT / "aparamils" / "simulation"))
+
+
+def main() -> int:
+    arguments = parser().parse_args()
+    with TemporaryDirectory() as scratch:
+        if arguments.checkout:
+            use_checkout(arguments.checkout, scratch)
+        from aparamils.errors import AparamilsError
+
+        from .report import report
+
+        try:
+            report(arguments)
+        except AparamilsError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,63 @@
+"""One simulated session on one problem."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from aparamils.scenario.model import Budget
+from aparamils.simulation.simulate import simulate
+
+from .problems import landscape
+from .tradeoffs import Tradeoff, is_tradeoff
+
+
+class Trial(NamedTuple):
+    problem: str
+    unit: str
+    """Of the budget: runs, cpu or wall."""
+    budget: int
+    workers: int
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return " ".join(map(str, self))
+
+
+class Outcome(NamedTuple):
+    cost: float
+    """The true cost of the result; for a trade-off, its loss."""
+    default: float
+    dropped: bool = False
+    """Whether a configuration that was measured on every pair was better than the result."""
+    runs: int = 0
+    seconds: float = 0.0
+    """The real CPU time of the simulation, which is nearly all the search's own."""
+
+
+def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] | None = None) -> Outcome:
+    """`guided` changes settings of that strategy, by name."""
+    problem = landscape(trial.problem)
+    if tradeoff := Tradeoff(trial.problem) if is_tradeoff(trial.problem) else None:
+        problem.scenario = tradeoff.scenario()
+    search = replace(problem.scenario.search, strategy=strategy, workers=trial.workers, seed=trial.seed)
+    scenario = replace(problem.scenario, budget=Budget(**{trial.unit: trial.budget}), search=search)
+    seen, start = [math.inf], time.process_time()
+    simulation = simulate(
+        problem,
+        scenario,
+        on_run=lambda job, result: seen.append(math.inf if result.value is None else result.value),
+        **({"guided": guided} if guided else {}),
+    )
+    seconds = time.process_time() - start
+    if tradeoff:
+        front = [point.configuration for point in simulation.search.standing().front]
+        loss = tradeoff.loss([problem.outputs(each.active) for each in front or [simulation.incumbent]])
+        return Outcome(loss, 1.0, False, simulation.executed, round(seconds, 3))
+    cost, default = (
+        problem.true_cost(each.active) for each in (simulation.incumbent, scenario.space.default)
+    )
+    dropped = len(scenario.train.instances) == 1 and min(seen) < cost
+    return Outcome(cost, default, dropped, simulation.executed, round(seconds, 3))
