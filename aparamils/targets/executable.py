@@ -2,13 +2,14 @@
 
 import os
 import shutil
+from collections.abc import Mapping, Sequence
 
 from aparamils.errors import InputError
 from aparamils.scenario.model import Target
 
 
-def environment(target: Target) -> dict[str, str]:
-    return {**os.environ, "PWD": str(target.directory), **target.env}
+def environment(target: Target, base: Mapping[str, str] = os.environ) -> dict[str, str]:
+    return {**base, "PWD": str(target.directory), **target.env}
 
 
 def find_program(target: Target, word: str) -> str | None:
@@ -19,10 +20,10 @@ def find_program(target: Target, word: str) -> str | None:
     return shutil.which(word, path=os.pathsep.join(os.path.join(target.directory, each) for each in folders))
 
 
-def require_program(target: Target, word: str) -> None:
-    if find_program(target, word) is not None:
+def require_program(target: Target, words: Sequence[str], key: str) -> None:
+    """`key` is the one in the scenario that gives these words."""
+    if find_program(target, word := words[0]) is not None:
         return
-    key = "target.wrapper" if target.wrapper else "target.command"
     path = os.path.join(target.directory, word)
     if os.path.isfile(path) and not os.access(path, os.X_OK):
         cause = f"the program {word!r} is not executable"
@@ -33,5 +34,5 @@ def require_program(target: Target, word: str) -> None:
     else:
         cause = f"the program {word!r} was not found" + ("" if os.sep in word else " on PATH")
         remedy = "Install it, or give its path, which may be relative to the folder."
-    command = " ".join(target.command or target.wrapper)
+    command = " ".join(words)
     raise InputError(f"{cause}\n  command: {command}\n  folder: {target.directory}", remedy, where=key)

@@ -8,16 +8,18 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from hashlib import blake2b
 from itertools import pairwise
 from pathlib import Path
 
 from aparamils.runs.records import Instance
-from aparamils.scenario.model import RunSpec, Target
+from aparamils.scenario.model import Answer, RunSpec, Target
+from aparamils.scenario.packed import Function
 from aparamils.space.configuration import Value, spell
-from aparamils.targets.command import Template, split_words
 from aparamils.targets.executable import find_program
 from aparamils.targets.sources import module_files, script_files
+from aparamils.targets.template import Template, split_words
 
 Digest = Callable[[Path], str]
 
@@ -27,45 +29,65 @@ _OUTPUT_OPTION = re.compile(r"--?(log|out|output|(\w+[-_])?(log|out|output)[-_]?
 def target_identity(spec: RunSpec, digest: Digest) -> str:
     """Changes whenever a stored run might come out differently, and not when a domain is widened."""
     target = spec.target
-    words = target.command or target.wrapper
-    return _hash(
-        {
-            "words": [_portable(target, word) for word in words],
-            "program": _program(target, digest),
-            "named": [
-                _content(path, digest) for word in _inputs(words) for path in _named_files(target, word)
-            ],
-            "python": _python_sources(target, digest),
-            "files": [_content(target.directory / name, digest) for name in target.files],
-            "env": {name: _portable(target, text) for name, text in target.env.items()},
-            "call": _call_rules(target),
-            "judging": _judging_rules(spec),
-        }
-    )
+    facts = {
+        **_of_call(spec, target.command or target.wrapper, digest),
+        "files": [_content(target.directory / name, digest) for name in target.files],
+        "env": {name: _portable(target, text) for name, text in target.env.items()},
+        "call": _call_rules(target),
+        "judging": _judging_rules(spec),
+    }
+    # These keys are left out where they do not apply, so that the identities in older caches hold.
+    if target.function is not None:
+        facts["program"] = _of_function(target.function, target, digest)
+    if target.build:
+        facts["build"] = _of_call(spec, target.build, digest)
+    if target.stdin:
+        facts["stdin"] = [_portable(target, target.stdin), _content(target.directory / target.stdin, digest)]
+    if spec.answer is not None:
+        facts["answer"] = _of_answer(spec, spec.answer, digest)
+    return _hash(facts)
 
 
 def call_identity(target: Target, values: Mapping[str, Value]) -> str:
-    """The `args` texts that these values select; empty if there are none. It belongs in a run's cache key."""
-    selected = {
-        name: split_words(texts[spell(values[name])])
-        for name, texts in target.param_args.items()
-        if name in values and spell(values[name]) in texts
-    }
+    """The `args` and `format` texts that these values select, or "". It belongs in a run's cache key."""
+    selected = {name: split_words(text) for name, text in target.param_formats.items() if name in values}
+    for name, texts in target.param_args.items():
+        if name in values and spell(values[name]) in texts:
+            selected[name] = split_words(texts[spell(values[name])])
     return _hash(selected) if selected else ""
 
 
 def instance_identity(spec: RunSpec, instance: Instance, digest: Digest) -> str:
-    target = spec.target
+    target, answer = spec.target, spec.answer or Answer()
     content = _content(target.directory / instance.name, digest) if instance.name else ""
     name = _portable(target, instance.name)
     if content and os.path.isabs(name):
         name = os.path.basename(name)
     # As in data/{instance}.cnf, or --solution={instance}.sol
-    words = [word for word in _inputs(target.command) if "{instance}" in word and word != "{instance}"]
-    paths = [
-        path for word in words for path in _named_files(target, word.replace("{instance}", instance.name))
+    check = answer.check if isinstance(answer.check, tuple) else ()
+    texts = [word for words in (target.command, target.build, check) for word in _inputs(spec, words)]
+    texts += [target.stdin or "", answer.expected or ""]
+    words = [
+        text.replace("{instance}", instance.name) for text in texts if "{instance}" in text != "{instance}"
     ]
+    if answer.expected == "{specifics}":
+        words.append(instance.specifics)
+    paths = [path for word in words for path in _named_files(target, word)]
     return _hash([name, instance.specifics, content, *(_content(path, digest) for path in paths)])
+
+
+def build_sources(target: Target, words: Sequence[str]) -> list[Path]:
+    """The files that decide what these words build, as far as the scenario tells."""
+    paths: list[Path] = []
+
+    def note(path: Path) -> str:
+        paths.append(path)
+        return ""
+
+    _of_call(RunSpec(target), words, note)
+    for name in target.files:
+        _content(target.directory / name, note)
+    return paths
 
 
 def cpu_model() -> str:
@@ -109,22 +131,54 @@ def _content(path: Path, digest: Digest) -> str:
     return ""
 
 
-def _program(target: Target, digest: Digest) -> str:
-    if target.function is not None:
-        from aparamils.targets.functions.fingerprint import function_identity
+def _of_call(spec: RunSpec, words: Sequence[str], digest: Digest) -> dict[str, object]:
+    target = spec.target
+    program = words and (sys.executable if words[0] == "{python}" else find_program(target, words[0]))
+    named = [path for word in _inputs(spec, words) for path in _named_files(target, word)]
+    written = {target.directory / name for name in _written(spec)}
+    return {
+        "words": [_portable(target, word) for word in words],
+        "program": _content(Path(program), digest) if isinstance(program, str) else "",
+        "named": [_content(path, digest) for path in named if path not in written],
+        "python": _python_sources(target, words, digest),
+    }
 
-        return function_identity(target, digest)
-    word = (target.command or target.wrapper)[0]
-    path = sys.executable if word == "{python}" else find_program(target, word)
-    return "" if path is None else _content(Path(path), digest)
+
+def _of_function(function: Function, target: Target, digest: Digest) -> str:
+    from aparamils.targets.functions.fingerprint import function_identity
+
+    return function_identity(replace(target, function=function), digest)
 
 
-def _inputs(words: Sequence[str]) -> list[str]:
+def _of_answer(spec: RunSpec, answer: Answer, digest: Digest) -> list[object]:
+    target = spec.target
+    check: object = None
+    if isinstance(answer.check, tuple):
+        check = _of_call(spec, answer.check, digest)
+    elif answer.check is not None:
+        check = _of_function(answer.check, target, digest)
+    texts = [text and _portable(target, text) for text in (answer.file, answer.expected)]
+    expected = target.directory / (answer.expected or "")
+    content = _content(expected, digest) if os.path.isfile(expected) else ""
+    # Without `expected`, answers are compared only after they are stored.
+    tolerance = float(answer.tolerance) if answer.expected else answer.tolerance > 0
+    return [answer.pattern, answer.exit_code, answer.output, *texts, content, tolerance, check]
+
+
+def _written(spec: RunSpec) -> list[str]:
+    """The files that the scenario says a run writes."""
+    names = [spec.answer and spec.answer.file, *(metric.file_size for metric in spec.metrics.values())]
+    return [name for name in names if name]
+
+
+def _inputs(spec: RunSpec, words: Sequence[str]) -> list[str]:
     """The arguments, less those that plainly name a file which runs write, and which so keeps changing."""
+    written = _written(spec)
     return [
         word
         for before, word in pairwise(words)
         if not _OUTPUT_OPTION.fullmatch(word.partition("=")[0] if "=" in word else before)
+        and word.rpartition("=")[2] not in written
     ]
 
 
@@ -138,9 +192,8 @@ def _named_files(target: Target, word: str) -> Iterator[Path]:
             yield path
 
 
-def _python_sources(target: Target, digest: Digest) -> dict[str, str]:
+def _python_sources(target: Target, words: Sequence[str], digest: Digest) -> dict[str, str]:
     """The module after -m, and the user's own modules that it or a named script imports."""
-    words = target.command or target.wrapper
     files: dict[str, Path] = {}
     for before, word in zip(("", *words), words, strict=False):
         if before == "-m" and "python" in words[0] and all(map(str.isidentifier, word.split("."))):
@@ -152,7 +205,7 @@ def _python_sources(target: Target, digest: Digest) -> dict[str, str]:
 
 def _call_rules(target: Target) -> list[object]:
     if target.wrapper:
-        return [target.wrapper_style, target.cutoff_length]
+        return [target.wrapper_style, target.cutoff_length, *filter(None, [target.wrapper_call])]
     if target.function is not None:
         return [target.cores]
     return [target.param_format, target.params_file_format if Template(target).uses("params_file") else ""]
@@ -160,7 +213,7 @@ def _call_rules(target: Target) -> list[object]:
 
 def _judging_rules(spec: RunSpec) -> list[object]:
     target, measure = spec.target, spec.measure
-    if measure in ("score", "speedup"):
+    if measure not in ("wallclock", "quality", "runlength"):
         measure = "runtime"
     anytime = measure == "quality" and (target.anytime or bool(target.wrapper))
     cutoff = float(target.cutoff) if anytime or Template(target).uses("cutoff") else None

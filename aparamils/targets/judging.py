@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from aparamils.runs.records import Status
 from aparamils.scenario.model import RunSpec
-from aparamils.targets.command import Template
+from aparamils.targets.numbers import finite_number
 from aparamils.targets.supervisor.messages import Outcome
-from aparamils.targets.wrapper import RESULT_LINE, Report, finite_number, read_report
+from aparamils.targets.template import Template
+from aparamils.targets.wrapper import RESULT_LINE, Report, read_report
+
+NOT_A_NUMBER = "cost is not a finite number"
 
 _NEAR_CUTOFF = 0.9
 _OWN_TIMER_SIGNALS = {"SIGALRM", "SIGXCPU", "SIGVTALRM", "SIGTERM", "SIGKILL"}
@@ -23,6 +26,7 @@ class Verdict(NamedTuple):
     answer: str = ""
     reported: bool = False
     """Whether `runtime` is a wrapper's own figure."""
+    detail: str = ""
 
 
 def describe_exit(code: int | None) -> str:
@@ -42,10 +46,10 @@ class Judge:
         self._measure = spec.measure
         self._needs_value = self._measure in ("quality", "runlength")
         self._knows_cutoff = Template(target).uses("cutoff")
-        self.patterns: tuple[str | None, ...] = ()
-        """What to look for in the output."""
+        self.patterns: tuple[str | None, str | None] = (None, None)
+        """What to look for in the output: the sign of a result, and the cost."""
         if target.wrapper:
-            self.patterns = (RESULT_LINE,)
+            self.patterns = (RESULT_LINE, None)
         elif target.command:
             self.patterns = (target.success_pattern, target.cost_pattern if self._needs_value else None)
 
@@ -63,7 +67,11 @@ class Judge:
             return Verdict(Status.TIMEOUT, runtime, value if counts else None)
         if kind and runtime > self._target.cutoff:
             return Verdict(Status.TIMEOUT, runtime)
-        return Verdict(Status.CRASH, runtime, kind=kind) if kind else Verdict(Status.SUCCESS, runtime, value)
+        if not kind:
+            return Verdict(Status.SUCCESS, runtime, value)
+        is_unreadable = kind == NOT_A_NUMBER and self._target.command
+        detail = f"target.cost_pattern matched {str(outcome.matches[1])[:60]!r}" if is_unreadable else ""
+        return Verdict(Status.CRASH, runtime, kind=kind, detail=detail)
 
     def proven_captime(self, outcome: Outcome, captime: float) -> float:
         """The wall limit is the same under every CPU captime, so a run that reaches it settles them all."""
@@ -73,17 +81,17 @@ class Judge:
     def _of_command(self, outcome: Outcome) -> tuple[str, float | None]:
         if outcome.error:
             return outcome.error, None
-        success, cost = outcome.matches
+        success, cost = outcome.matches[:2]
         value = finite_number(cost)
         if outcome.exit_code not in self._target.success_exit_codes:
-            return _exit_kind(outcome.exit_code), value
+            return exit_kind(outcome.exit_code), value
         if self._target.success_pattern is not None and success is None:
             return "no success pattern", value
         return self._value_fault(cost is not None, value), value
 
     def _of_function(self, outcome: Outcome) -> tuple[str, float | None]:
         if outcome.error or outcome.exit_code is not None:
-            return outcome.error or _exit_kind(outcome.exit_code), None
+            return outcome.error or exit_kind(outcome.exit_code), None
         value = finite_number(outcome.value) if self._needs_value else None
         return self._value_fault(outcome.value is not None, value), value
 
@@ -91,7 +99,7 @@ class Judge:
         if not self._needs_value:
             return ""
         if value is None:
-            return "cost is not a finite number" if present else "no cost"
+            return NOT_A_NUMBER if present else "no cost"
         return "negative run length" if self._measure == "runlength" and value < 0 else ""
 
     def _gave_up_at_cutoff(self, outcome: Outcome) -> bool:
@@ -113,7 +121,7 @@ class Judge:
             return Verdict(Status.TIMEOUT, measured, self._quality(report) if counts else None)
         if report is None:
             kind = outcome.error or ("no result line" if line is None else "malformed result line")
-            return Verdict(Status.CRASH, measured, kind=kind)
+            return Verdict(Status.CRASH, measured, kind=kind, detail=(line or "").strip()[:200])
         return self._of_report(report, measured, captime)
 
     def _of_report(self, report: Report, measured: float, captime: float) -> Verdict:
@@ -135,5 +143,5 @@ class Judge:
         return report.quality if report is not None and self._measure == "quality" else None
 
 
-def _exit_kind(code: int | None) -> str:
+def exit_kind(code: int | None) -> str:
     return describe_exit(code) if code is not None and code < 0 else f"exit status {describe_exit(code)}"

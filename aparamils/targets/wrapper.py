@@ -1,13 +1,13 @@
 """The wrapper protocol of ParamILS, SMAC and AClib: the call, and the result line."""
 
 import json
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from aparamils.runs.records import RunRequest, Status
 from aparamils.scenario.model import Target
-from aparamils.space.configuration import Value, spell
+from aparamils.space.configuration import Value
+from aparamils.targets.numbers import argument_text, finite_number
 
 UNLIMITED = 2**31 - 1
 RESULT_LINE = (
@@ -41,7 +41,7 @@ class Report(NamedTuple):
 
 
 def wrapper_parameters(values: Mapping[str, Value]) -> list[str]:
-    return [word for name in sorted(values) for word in (f"-{name}", spell(values[name]))]
+    return [word for name in sorted(values) for word in (f"-{name}", argument_text(values[name]))]
 
 
 def wrapper_arguments(target: Target, request: RunRequest, seed: str) -> list[str]:
@@ -75,12 +75,9 @@ def read_report(text: str) -> Report | None:
     return Report(word, _unless_negative(runtime), _unless_negative(runlength), quality)
 
 
-def finite_number(text: object) -> float | None:
-    try:
-        number = float(str(text))
-    except ValueError:
-        return None
-    return number if math.isfinite(number) else None
+def satisfiability(text: str) -> str:
+    """SAT or UNSAT if the first word says so, as in a solver's status line or an instance's specifics."""
+    return _ANSWERS.get("".join(text.upper().removeprefix("S ").split()[:1]), "")
 
 
 def _unless_negative(number: float | None) -> float | None:

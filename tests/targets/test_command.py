@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from target_kit import python, request, run_all, spec_for
 
-from aparamils.targets.command import example_command, options_file_text, parameter_words, tuned_command
+from aparamils.targets.command import example_command, options_file_text, tuned_command
+from aparamils.targets.template import parameter_words
 
 
 def scenario(command: str, **target):

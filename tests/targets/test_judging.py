@@ -12,7 +12,7 @@ from aparamils.errors import InputError
 from aparamils.runs.records import Status
 from aparamils.targets.judging import Judge
 from aparamils.targets.supervisor.messages import Outcome
-from aparamils.targets.supervisor.output import WINDOW, Pattern, Stream, required_literal
+from aparamils.targets.supervisor.patterns import WINDOW, Pattern, Stream, required_literal
 
 COST = r"^cost: (\S+)$"
 
@@ -136,7 +136,7 @@ def test_a_result_is_found_across_the_edge_of_a_window(offset, filler, piece):
         stream.feed(line[start : start + piece])
     stream.feed(filler * (WINDOW // 4))
     stream.finish(interrupted=False)
-    assert stream.matches == ["12345"]
+    assert [match.text for match in stream.matches] == ["12345"]
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)

@@ -13,6 +13,6 @@ _BOOTSTRAP = (
 )
 
 
-def python_arguments(module: str) -> list[str]:
+def python_arguments(module: str, *arguments: str) -> list[str]:
     """What makes an interpreter call `main` in one of these modules, without importing aparamils."""
-    return ["-c", _BOOTSTRAP.format(module), os.path.dirname(os.path.abspath(__file__))]
+    return ["-c", _BOOTSTRAP.format(module), *arguments, os.path.dirname(os.path.abspath(__file__))]

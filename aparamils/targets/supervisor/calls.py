@@ -8,9 +8,9 @@ import socket
 from time import monotonic
 from typing import Any
 
+from .launcher import Launcher
 from .messages import Channel, Order, Outcome, Return, Setup
 from .output import Output
-from .programs import Launcher
 from .tree import peak_bytes
 from .watch import Watch
 

@@ -4,6 +4,7 @@ import ctypes
 import os
 import time
 
+from .proc import children, read, status_fields
 from .tree import Sample, Tree
 
 _PR_SET_CHILD_SUBREAPER = 36
@@ -20,17 +21,15 @@ class LinuxTree(Tree):
         os.stat(f"/proc/self/task/{self._pid}/children")
         os.close(os.pidfd_open(self._pid))
         _cpu_time(self._pid)
-        arguments = map(ctypes.c_ulong, (1, 0, 0, 0))
-        if ctypes.CDLL(None, use_errno=True).prctl(_PR_SET_CHILD_SUBREAPER, *arguments):
-            raise OSError(ctypes.get_errno(), "cannot become a subreaper")
+        become_subreaper()
 
     def scan(self) -> list[Sample]:
         samples: dict[int, Sample] = {}
-        pending = _children(self._pid, 1)
+        pending = children(self._pid, 1)
         for pid in pending:
             if pid not in samples and (sample := _sample(pid)) is not None:
                 samples[pid] = sample
-                pending += _children(pid, sample.threads)
+                pending += children(pid, sample.threads)
         return list(samples.values())
 
     def is_empty(self) -> bool:
@@ -42,22 +41,20 @@ class LinuxTree(Tree):
         return all(sample.pid in self.spared for _ in range(2) for sample in self.scan())
 
     def proportional_memory(self, sample: Sample) -> int:
-        _, found, rest = _read(f"/proc/{sample.pid}/smaps_rollup").partition(b"\nPss:")
+        _, found, rest = read(f"/proc/{sample.pid}/smaps_rollup").partition(b"\nPss:")
         if found:
             return int(rest.split(None, 1)[0]) * 1024
         now = _sample(sample.pid)
         return now.resident if now else 0
 
-    def queueing_time(self) -> float:
-        longest = 0
-        for sample in self.samples:
-            for thread in _threads(sample.pid):
-                if fields := _read(f"/proc/{sample.pid}/task/{thread}/schedstat").split():
-                    longest = max(longest, int(fields[1]))
-        return longest / 1e9
-
     def exit_descriptor(self, pid: int) -> int:
         return os.pidfd_open(pid)
+
+
+def become_subreaper() -> None:
+    arguments = map(ctypes.c_ulong, (1, 0, 0, 0))
+    if ctypes.CDLL(None, use_errno=True).prctl(_PR_SET_CHILD_SUBREAPER, *arguments):
+        raise OSError(ctypes.get_errno(), "cannot become a subreaper")
 
 
 def _cpu_time(pid: int) -> float:
@@ -66,41 +63,10 @@ def _cpu_time(pid: int) -> float:
 
 
 def _sample(pid: int) -> Sample | None:
-    # Counted from the state, the third field in proc_pid_stat(5), since the name may hold anything.
-    fields = _read(f"/proc/{pid}/stat").rpartition(b")")[2].split(None, 22)
+    fields = status_fields(pid)
     try:
         children_cpu = (int(fields[13]) + int(fields[14])) * _TICK
-        return Sample(pid, _cpu_time(pid), children_cpu, int(fields[21]) * _PAGE, int(fields[17]))
+        resident, threads = int(fields[21]) * _PAGE, int(fields[17])
+        return Sample(pid, _cpu_time(pid), children_cpu, resident, threads, state=fields[0].decode())
     except (OSError, IndexError):
         return None
-
-
-def _children(pid: int, thread_count: int) -> list[int]:
-    threads = [str(pid)] if thread_count == 1 else _threads(pid)
-    return [
-        int(child) for thread in threads for child in _read(f"/proc/{pid}/task/{thread}/children").split()
-    ]
-
-
-def _threads(pid: int) -> list[str]:
-    try:
-        return os.listdir(f"/proc/{pid}/task")
-    except OSError:
-        return []
-
-
-def _read(path: str) -> bytes:
-    """Empty if the process has gone."""
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except OSError:
-        return b""
-    try:
-        data = b""
-        while chunk := os.read(descriptor, 4096):
-            data += chunk
-        return data
-    except OSError:
-        return b""
-    finally:
-        os.close(descriptor)

@@ -7,17 +7,27 @@ import signal
 import socket
 import sys
 from collections.abc import Callable
+from typing import NoReturn
 
 from .messages import Channel, Order, Outcome, Setup
+from .proc import pass_on_niceness
 from .programs import Programs
 from .tree import Tree
 from .watch import Dismissed, Watch
 
 
 def main() -> None:
-    tuner = Channel(take_standard_input())
+    """For a supervisor that the tuner starts itself."""
+    pass_on_niceness()
+    serve(take_standard_input(), None)
+
+
+def serve(connection: socket.socket, server: int | None) -> NoReturn:
+    """`server` is the fork server's process id, if that is the parent."""
+    tuner = Channel(connection)
     with contextlib.suppress(Dismissed, EOFError, ConnectionError):
-        _serve(tuner, Setup(*tuner.receive()))
+        setup = Setup(*tuner.receive())
+        _serve(tuner, setup, server or setup.tuner)
     os._exit(0)
 
 
@@ -29,10 +39,10 @@ def take_standard_input() -> socket.socket:
     return connection
 
 
-def _serve(tuner: Channel, setup: Setup) -> None:
+def _serve(tuner: Channel, setup: Setup, parent: int) -> None:
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    watch = Watch(tuner, setup, _open_tree(setup))
+    watch = Watch(tuner, setup, _open_tree(setup), parent)
     run = _open_target(setup, watch)
     try:
         while True:
@@ -40,8 +50,8 @@ def _serve(tuner: Channel, setup: Setup) -> None:
                 watch.await_readable(tuner.fileno())
                 with contextlib.suppress(BlockingIOError):
                     tuner.fill(socket.MSG_DONTWAIT)
-            outcome = run(Order(*message))
-            watch.run_ended(outcome.cpu, outcome.wall)
+            watch.pauses.reset()
+            outcome = watch.conclude(run(Order(*message)))
             watch.check_tuner()  # a shutdown signals the target too, and that is no crash to report
             tuner.send(tuple(outcome))
     finally:
@@ -56,6 +66,8 @@ def _open_tree(setup: Setup) -> Tree:
 
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the tuner may have been ignoring it
             return LinuxTree()
+    with contextlib.suppress(PermissionError):  # the portable tree is found by its session
+        os.setsid()
     sys.path += setup.search_path
     from .portable import PortableTree
 

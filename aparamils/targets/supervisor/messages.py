@@ -27,11 +27,24 @@ class Setup(NamedTuple):
     """The tuner's `sys.path`."""
     host: list[str]
     """For a function target, the command that starts its host."""
-    function: str | bytes | None
+    function: Any
+    """What the host loads; None for a program."""
+    cores: int = 1
+    wall_matters: bool = False
+    """Whether waiting for a core can change the result of a run that ends by itself."""
+    success_codes: tuple[int, ...] | None = None
+    """After other exit codes or a limit, no answer is read or checked. None: it always is."""
+    output_is_answer: bool = False
+    numeric_answers: bool = False
+    """Whether the numbers in answers are compared within a tolerance."""
+    pipe_size: int = 1 << 20
+    """The most bytes that one pipe may hold."""
+    report_interval: float = 0.05
+    """The least seconds between two reports of a run's CPU time."""
 
 
 class Order(NamedTuple):
-    """One run."""
+    """One run, or one step around it."""
 
     cpu_limit: float
     wall_limit: float
@@ -44,6 +57,19 @@ class Order(NamedTuple):
     """A folder to make before the run and to remove after it."""
     options: str | None = None
     """The text of the options file in that folder."""
+    inspect: bool = False
+    """Whether to fill `Outcome.stdout`."""
+    env: dict[str, str | None] | None = None
+    """Changes to `Setup.env`; None removes a variable."""
+    stdin: str = ""
+    keep_output: bool = False
+    """Whether standard output also goes to a file in the scratch folder."""
+    answer_file: str = ""
+    sized_files: tuple[str, ...] = ()
+    check: tuple[Any, ...] | None = None
+    """The fields of the order that verifies this run's result."""
+    measured: bool = True
+    """False for a build or a check, whose time is no cost and which the target's memory limit spares."""
 
 
 class Outcome(NamedTuple):
@@ -52,17 +78,47 @@ class Outcome(NamedTuple):
     cpu: float = 0.0
     wall: float = 0.0
     limit: str = ""
-    """The limit that the run reached: "cpu", "wall", "memory" or none."""
+    """What ended the run: "cpu", "wall", "memory", a "pause" of the machine or the tuner, or nothing."""
     exit_code: int | None = None
     """Negative for a signal; None if no process ended."""
     matches: tuple[str | None, ...] = ()
     output: str = ""
+    """The last lines of both streams."""
     error: str = ""
     """Why a program did not start, or what a function raised."""
     value: float | None = None
     """The number that a function returned."""
     unusable: bool = False
     """Whether `error` would befall every run."""
+    margins: tuple[tuple[str, str], ...] = ()
+    """The characters just before and after each match."""
+    memory: int = 0
+    """The peak, in bytes."""
+    waited: float = 0.0
+    """Seconds lost in waiting for a core."""
+    stopped: bool = False
+    """Whether a signal held the target still for a while."""
+    output_size: int = 0
+    stdout: tuple[int, str, str, str, str] | None = None
+    """The size, digest, head and tail of standard output, and the end of standard error."""
+    answer: str | None = None
+    """The canonical text of what a function answered, or of a program's standard output."""
+    file_answer: str | None = None
+    file_sizes: tuple[int | None, ...] = ()
+    metrics: dict[str, float] | None = None
+    """Those that a function returned."""
+    check: tuple[Any, ...] | None = None
+    """The fields of the outcome of `Order.check`."""
+    rejection: str = ""
+    """Why a check refused the answer."""
+    check_fault: str = ""
+    """Why a check reached no decision."""
+    overhead: float = 0.0
+    """CPU seconds of checking and of reading answers."""
+    detail: str = ""
+    warning: str = ""
+    returned: Any = None
+    """A function's result, in a form that only its runner reads."""
 
 
 class Return(NamedTuple):

@@ -6,6 +6,7 @@ import stat
 
 WORK_FOLDER = "scratch"
 OPTIONS_FILE = "options.txt"
+OUTPUT_FILE = "output.txt"
 
 
 def make_scratch(folder: str, options: str | None) -> None:

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 _MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_VFORK_CPU = 0.001
+_NOTABLE_GROWTH = 1.05
 
 
 class Sample(NamedTuple):
@@ -18,6 +20,8 @@ class Sample(NamedTuple):
     threads: int
     astray: bool = False
     """Whether a process outside the tree will reap it, and so take its CPU time away."""
+    state: str = ""
+    """As ps shows it: R for running or waiting for a core, T for stopped; empty if unknown."""
 
 
 def peak_bytes(max_rss: int) -> int:
@@ -45,6 +49,9 @@ class Tree(ABC):
         self.samples: list[Sample] = []
         self.peak = 0
         """The most resident memory that one reaped process ever had."""
+        self.peak_total = 0
+        """The most resident memory that all processes had together at one look."""
+        self._next_total = 0.0
         self.collected = 0.0
         """The CPU time of the processes that were reaped here."""
         self._last_seen: dict[int, float] = {}
@@ -61,10 +68,6 @@ class Tree(ABC):
     @abstractmethod
     def proportional_memory(self, sample: Sample) -> int:
         """Resident memory, with shared pages divided among their users."""
-
-    @abstractmethod
-    def queueing_time(self) -> float:
-        """The longest that one living thread has waited for a core in all."""
 
     @abstractmethod
     def exit_descriptor(self, pid: int) -> int | None:
@@ -88,6 +91,18 @@ class Tree(ABC):
         waited_for = self.collected + sum(sample.children_cpu for sample in samples)
         ended = max(waited_for, self._last_seen_of_ended)
         self.cpu = max(self.cpu, ended + sum(sample.cpu for sample in samples))
+        self._note_memory()
+
+    def _note_memory(self) -> None:
+        # Between vfork and exec a child shows all its parent's memory. It has used next to no CPU time.
+        working = [sample for sample in self.samples if sample.cpu > _VFORK_CPU]
+        sizes = [sample.resident for sample in working]
+        largest, total = max(sizes, default=0), sum(sizes)
+        self.peak_total = max(self.peak_total, largest)
+        # Telling shared pages apart is slow, so it is done only where it can matter.
+        if total > max(self._next_total, largest * _NOTABLE_GROWTH):
+            self._next_total = total * _NOTABLE_GROWTH
+            self.peak_total = max(self.peak_total, sum(map(self.proportional_memory, working)))
 
     def exceeds(self, memory: int) -> bool:
         """Whether the tree was over a memory limit at the last look."""

@@ -5,15 +5,20 @@ import math
 import os
 import select
 import signal
+import socket
 from collections.abc import Callable, Sequence
 from time import monotonic
 from types import FrameType
 
-from .messages import Channel, Order, Setup
+from .messages import Channel, Order, Outcome, Setup
 from .output import Output
+from .pauses import Pauses
+from .queueing import Queueing
 from .tree import Tree
 
-_REPORT_INTERVAL = 0.05
+_STEP_MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+_CHORE_INTERVAL = 0.05
+_WORTH_A_LAST_LOOK = 0.03
 _MEMORY_NAP = 0.01
 _SHORTEST_NAP = 0.0003
 _NEW_THREAD_NAP = 0.004
@@ -31,9 +36,23 @@ class Dismissed(Exception):
     """The tuner has cancelled the run or has gone, or the supervisor was told to end."""
 
 
+def signal_descriptor() -> int:
+    """Gives the number of each handled signal. It is a socket, since a user may have only so many pipes."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
+    return reader.detach()
+
+
 class Watch:
-    def __init__(self, tuner: Channel, setup: Setup, tree: Tree) -> None:
+    def __init__(self, tuner: Channel, setup: Setup, tree: Tree, parent: int) -> None:
         self.tree = tree
+        self.pauses = Pauses(setup.tuner)
+        self.woke = 0.0
+        """When `until_readable` last stopped waiting."""
+        self._parent = parent
+        self._queueing = Queueing(tree, setup.cores)
+        self._waited = 0.0
         self.output: Output | None = None
         self._tuner = tuner
         self._setup = setup
@@ -44,16 +63,14 @@ class Watch:
         self._widest = 1
         self._dismissed = False
         self._output_rests_until = 0.0
-        self._signals, wake = os.pipe()
-        os.set_blocking(wake, False)
-        signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+        self._signals = signal_descriptor()
         for number in _DISMISSING_SIGNALS:
             signal.signal(number, self._dismiss)
 
     def check_tuner(self) -> None:
         """Raise Dismissed if nobody wants a result any more."""
         # A forked copy of the tuner can hold the socket open after the tuner has died.
-        if self._dismissed or os.getppid() != self._setup.tuner:
+        if self._dismissed or os.getppid() != self._parent:
             self._dismissed = True
             raise Dismissed
 
@@ -69,16 +86,52 @@ class Watch:
 
         `base` is the tree's CPU time before the run.
         """
-        tree, memory = self.tree, self._setup.memory
+        if started != self._queueing.started:
+            self._queueing.reset(started, base)
+        limit = self._await_limit(descriptors, order, started, base)
+        self.woke = monotonic()
+        if order.measured:
+            if self._setup.wall_matters and not limit and self.woke - started > _WORTH_A_LAST_LOOK:
+                self.tree.look()
+                self._queueing.update(self.woke)
+            self._waited = self._queueing.seconds
+        return limit
+
+    def conclude(self, outcome: Outcome) -> Outcome:
+        """Add what disturbed the run."""
+        if outcome.wall > _NEW_THREAD_NAP:
+            # Threads that came and went between two looks still show in the totals.
+            self._runs_watched += 1
+            self._widest = max(self._widest, math.ceil(outcome.cpu / outcome.wall - 0.1))
+        waited, self._waited = self._waited, 0.0
+        if self.pauses.spoilt_run:
+            return outcome._replace(limit="pause")
+        if waited or self.pauses.target_stopped:
+            idle = max(outcome.wall - outcome.cpu / self._setup.cores, 0.0)
+            return outcome._replace(waited=min(waited, idle), stopped=self.pauses.target_stopped)
+        return outcome
+
+    def check_dismissal(self) -> None:
+        """For long work of the supervisor's own, during which nothing else would notice a hang-up."""
+        self._nap(0.0, ())
+        self.check_tuner()
+
+    def _await_limit(self, descriptors: Sequence[int], order: Order, started: float, base: float) -> str:
+        tree, memory = self.tree, self._setup.memory if order.measured else _STEP_MEMORY
         deadline = started + order.wall_limit
-        reported, was_over = started, False
+        chores_done, reported, was_over = started, started, False
+        is_timed = order.measured and order.arguments is not None
         while True:
             nap = min(self._safe_nap(order.cpu_limit - max(tree.cpu - base, 0.0)), deadline - monotonic())
-            if self._nap(nap, descriptors):
+            is_ready = self._nap(nap, descriptors)
+            now = monotonic()
+            # The time of a build or a check is no cost, so a pause spoils it only by using up its limit.
+            if (is_timed or now >= deadline) and self.pauses.spoils(now):
+                return "" if is_ready else "pause"
+            if is_ready:
                 return ""
             self.check_tuner()
             tree.look()
-            now = monotonic()
             if tree.cpu - base >= order.cpu_limit:
                 return "cpu"
             # Between vfork and exec a child shows all its parent's memory, so one look is not proof.
@@ -86,22 +139,20 @@ class Watch:
             if is_over and (was_over or len(tree.samples) == 1):
                 return "memory"
             was_over = is_over
+            if now < deadline and now - chores_done < _CHORE_INTERVAL:
+                continue
+            chores_done = now
+            self._queueing.update(now)
+            self.pauses.note_states(tree.samples)
+            if order.forgive_queueing:
+                deadline = started + order.wall_limit + min(self._queueing.seconds, 9 * order.wall_limit)
             if now >= deadline:
-                if order.forgive_queueing:
-                    deadline = started + order.wall_limit + min(tree.queueing_time(), 9 * order.wall_limit)
-                if now >= deadline:
-                    return "wall"
-            if now - reported >= _REPORT_INTERVAL:
+                return "wall"
+            if now - reported >= self._setup.report_interval:
                 reported = now
                 self._report(tree.cpu - base)
-                if self._reap_orphans():
-                    return ""
-
-    def run_ended(self, cpu: float, wall: float) -> None:
-        """Threads that came and went between two looks still show in the totals."""
-        if wall > _NEW_THREAD_NAP:
-            self._runs_watched += 1
-            self._widest = max(self._widest, math.ceil(cpu / wall - 0.1))
+            if self._reap_orphans():
+                return ""
 
     def let_output_settle(self) -> None:
         """Give a filter such as tee a moment to pass on the last words of a program that has ended."""
@@ -180,7 +231,9 @@ class Watch:
                 wake = min(end, self._output_rests_until)
             elif self.output is not None:
                 watched += self.output.readers
-            for ready in select.select(watched, (), (), max(wake - now, 0.0))[0]:
+            readable = select.select(watched, (), (), max(wake - now, 0.0))[0]
+            self.pauses.note_delay(monotonic() - max(wake, now))
+            for ready in readable:
                 if ready in descriptors:
                     return True
                 if ready == self._signals:

@@ -1,0 +1,77 @@
+"""Reads the files that a run has written: its answer, and sizes."""
+
+import os
+import stat
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from .answer_text import Digest
+
+_READ_SIZE = 1 << 16
+_CLOCK_TICK = 0.01
+_REMEMBERED = 64
+
+
+class Files:
+    def __init__(self, numeric: bool, check_dismissal: Callable[[], None]) -> None:
+        self._numeric = numeric
+        self._check_dismissal = check_dismissal
+        self._before: dict[str, os.stat_result] = {}
+        self._texts: dict[str, str] = {}
+        """By digest. Sketching is slow, and most runs on an instance write the same bytes."""
+
+    def note(self, paths: Iterable[str]) -> None:
+        """Call this before a run, so that a file from an earlier run does not pass for its own."""
+        self._before = {path: status for path in paths if (status := _status(path))}
+        if any(abs(time.time() - status.st_ctime) < _CLOCK_TICK for status in self._before.values()):
+            time.sleep(_CLOCK_TICK)  # or a new write might get the same time stamp
+
+    def size(self, path: str) -> int | None:
+        """Of a file that the run wrote, or of all files in a folder."""
+        if os.path.isdir(path):
+            paths = (os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names)
+            return sum(status.st_size for each in paths if (status := _status(each)))
+        status = self._written(path)
+        return None if status is None else status.st_size
+
+    def answer(self, path: str) -> str | None:
+        """The canonical text of a file that the run wrote."""
+        if self._written(path) is None:
+            return None
+        digest = Digest()
+        try:
+            for piece in self._pieces(path):
+                digest.feed(piece)
+            return self.text(digest, path)
+        except OSError:
+            return None
+
+    def text(self, digest: Digest, path: str) -> str:
+        """The canonical text of what was digested, which `path` holds unless it is empty."""
+        if not self._numeric or not path:
+            return digest.text()
+        if (key := digest.hex()) not in self._texts:
+            if len(self._texts) >= _REMEMBERED:
+                del self._texts[next(iter(self._texts))]
+            self._texts[key] = digest.text(self._pieces(path))
+        return self._texts[key]
+
+    def _written(self, path: str) -> os.stat_result | None:
+        now, before = _status(path), self._before.get(path)
+        if now is None or not stat.S_ISREG(now.st_mode):
+            return None
+        is_old = before is not None and (before.st_ino, before.st_ctime_ns) == (now.st_ino, now.st_ctime_ns)
+        return None if is_old else now
+
+    def _pieces(self, path: str) -> Iterator[bytes]:
+        with open(path, "rb", buffering=0) as file:
+            while piece := file.read(_READ_SIZE):
+                self._check_dismissal()
+                yield piece
+
+
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (OSError, ValueError):
+        return None

@@ -1,0 +1,188 @@
+"""From parameter values to the words, environment and input of a call."""
+
+import math
+import os
+import re
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from aparamils.runs.records import RunRequest
+from aparamils.scenario.model import Target
+from aparamils.scenario.placeholders import BY_NAME, PLACEHOLDER
+from aparamils.space.configuration import Value, spell
+from aparamils.targets.numbers import argument_text
+from aparamils.targets.wrapper import UNLIMITED, wrapper_arguments, wrapper_parameters
+
+_FIELD = re.compile(r"\{(name|value)\}")
+_BARE_OPTION = re.compile(r"--?[A-Za-z][^=\s{}]*")
+_OF_ONE_RUN = {"instance", "specifics", "seed", "scratch", "params_file"}
+
+Values = Mapping[str, Value]
+Known = Mapping[str, str]
+"""The text of each placeholder that is not a parameter's. One that is missing stays in its braces."""
+
+
+class Call(NamedTuple):
+    words: list[str]
+    env: dict[str, str | None]
+    """The variables that have placeholders; None for one that is left unset."""
+    stdin: str
+    options: str | None
+    """The text of `{params_file}`, if there is one."""
+
+
+def parameter_words(target: Target, values: Values) -> list[str]:
+    """The words that pass these values."""
+    if target.wrapper:
+        return wrapper_parameters(values)
+    words: list[str] = []
+    args, formats = target.param_args, target.param_formats
+    for name, value in values.items():
+        if name in args and (text := args[name].get(spell(value))) is not None:
+            words += split_words(text)
+        else:
+            words += _formatted(formats.get(name, target.param_format), name, value)
+    return words
+
+
+def options_text(target: Target, values: Values) -> str:
+    return "".join(
+        _fill(target.params_file_format, name, spell(value)) + "\n" for name, value in values.items()
+    )
+
+
+@lru_cache(maxsize=4096)
+def split_words(text: str) -> tuple[str, ...]:
+    return tuple(shlex.split(text))
+
+
+@lru_cache(maxsize=16384, typed=True)
+def _formatted(param_format: str, name: str, value: Value) -> tuple[str, ...]:
+    return tuple(_fill(word, name, argument_text(value)) for word in split_words(param_format))
+
+
+def _fill(text: str, name: str, value: str) -> str:
+    return _FIELD.sub(lambda field: name if field[1] == "name" else value, text)
+
+
+@lru_cache(maxsize=1024)
+def _parts(text: str) -> list[str]:
+    """Literal text at even positions, placeholders at odd ones. Thus no value is ever read again."""
+    return PLACEHOLDER.split(text)
+
+
+def placeholders(texts: Sequence[str]) -> set[str]:
+    return {key for text in texts for key in _parts(text)[1::2]}
+
+
+class Template:
+    """Fills the placeholders in the texts of a target."""
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._words = target.command or target.wrapper
+        self._env = {name: text for name, text in target.env.items() if placeholders([text])}
+        self._used = placeholders([*self._words, *target.build, *self._env.values(), target.stdin or ""])
+        self._placed = {key.removeprefix(BY_NAME) for key in self._used if key.startswith(BY_NAME)}
+        self._in_build = placeholders(target.build)
+        self._constants = {"python": sys.executable, "cutoff": _seconds(target.cutoff)}
+
+    def uses(self, placeholder: str) -> bool:
+        return placeholder in self._used
+
+    def known(self, request: RunRequest) -> dict[str, str]:
+        """All but the temporary paths and the slot."""
+        name, specifics = request.instance
+        if name.startswith("-") and os.path.exists(os.path.join(self._target.directory, name)):
+            name = f"./{name}"  # or it would be taken for an option
+        return {"instance": name, "specifics": specifics, "seed": str(request.seed), **self._constants}
+
+    def call(self, request: RunRequest, known: Known) -> Call:
+        target, values = self._target, request.values
+        words = self.words(self._words, values, known)
+        if target.wrapper:
+            words += wrapper_arguments(target, request, known["seed"])
+        return Call(
+            words,
+            {name: self._variable(text, values, known) for name, text in self._env.items()},
+            self.text(target.stdin, values, known) if target.stdin else "",
+            self.options(values) if "params_file" in self._used else None,
+        )
+
+    def build_call(self, values: Values, known: Known) -> Call:
+        """A variable that differs from run to run is left unset, or each run would need its own build."""
+        foreign = _OF_ONE_RUN - self._in_build
+        env = {
+            name: None if placeholders([text]) & foreign else self._variable(text, values, known)
+            for name, text in self._env.items()
+        }
+        options = self.options(values) if "params_file" in self._in_build else None
+        return Call(self.words(self._target.build, values, known), env, "", options)
+
+    def options(self, values: Values) -> str:
+        return options_text(self._target, self._unplaced(values))
+
+    def words(self, texts: Sequence[str], values: Values, known: Known) -> list[str]:
+        words: list[str] = []
+        before = ""
+        for text in texts:
+            parts = _parts(text)
+            if len(parts) == 1:
+                words.append(text)
+            elif len(parts) > 3 or parts[0] or parts[2]:
+                words += self._embedded(parts, values, known)
+            elif (replacement := self._replacement(parts[1], values, known)) is not None:
+                words += replacement
+            elif (
+                _BARE_OPTION.fullmatch(before)
+                and parts[1].removeprefix(BY_NAME) not in self._target.param_args
+            ):
+                words.pop()  # "--alpha {params.alpha}" goes as a whole
+            before = text
+        return words
+
+    def text(self, text: str, values: Values, known: Known) -> str:
+        """One text, such as a path. It is empty if it names an inactive parameter."""
+        return "".join(self._embedded(_parts(text), values, known))
+
+    def _variable(self, text: str, values: Values, known: Known) -> str | None:
+        """Its words are treated as a command's, so "-O{params.level} -g" keeps -g if level is inactive."""
+        words = self.words(text.split(" "), values, known)
+        return " ".join(words) if words else None
+
+    def _unplaced(self, values: Values) -> Values:
+        if not self._placed:
+            return values
+        return {name: value for name, value in values.items() if name not in self._placed}
+
+    def _embedded(self, parts: list[str], values: Values, known: Known) -> list[str]:
+        """One word, or none if it names an inactive parameter."""
+        word = parts[0]
+        for key, text in zip(parts[1::2], parts[2::2], strict=True):
+            if (replacement := self._replacement(key, values, known)) is None:
+                return []
+            word += " ".join(replacement) + text
+        return [word]
+
+    def _replacement(self, key: str, values: Values, known: Known) -> list[str] | None:
+        """None for an inactive parameter."""
+        if key == "params":
+            return parameter_words(self._target, self._unplaced(values))
+        if not key.startswith(BY_NAME):
+            text = known.get(key, f"{{{key}}}")
+            return [text] if text else []
+        name = key.removeprefix(BY_NAME)
+        if name not in values:
+            return None
+        args = self._target.param_args.get(name, {}).get(spell(values[name]))
+        return [argument_text(values[name])] if args is None else list(split_words(args))
+
+
+def _seconds(seconds: float) -> str:
+    """Whole where possible, since many solvers take only an integer."""
+    if math.isinf(seconds):
+        return str(UNLIMITED)
+    return str(int(seconds)) if seconds == int(seconds) else str(seconds)
