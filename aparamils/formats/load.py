@@ -1,20 +1,20 @@
 """The ways to get a Scenario: from a file of any kind, from code, or from another one."""
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.legacy.entries import is_legacy_line
+from aparamils.formats.declared import Declared
+from aparamils.formats.dialects import Dialect, parse_parameter_file
+from aparamils.formats.dialects import file_kind as file_kind
+from aparamils.formats.irace.scenario import parse_irace_scenario
 from aparamils.formats.legacy.reader import parse_legacy_scenario
-from aparamils.formats.pcs.reader import DECLARATION, parse_pcs
 from aparamils.formats.tables.assembly import from_tables
 from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.formats.tables.steering import check_search
-from aparamils.formats.text import absolute, expand, numbered_lines, read_text
+from aparamils.formats.text import absolute, expand, read_text
 from aparamils.formats.toml.reader import parse_toml_scenario
 from aparamils.scenario.model import Scenario
 from aparamils.space.hints import located, shown, suggestion
@@ -22,10 +22,6 @@ from aparamils.space.space import Space
 
 Table = Mapping[str, Any]
 
-_TOML_LINE = re.compile(
-    rf"""\[+\s*["']?[A-Za-z][^,=\]]*\]+\s*(?:#.*)?$|(?:{"|".join(TABLES)}|parameters|metrics)\s*(?:\.[^=|]+=(?!=)|=\s*\{{)""",
-    re.IGNORECASE,
-)
 _OVERRIDES = {
     **{key: (table, key) for table in ("search", "budget") for key in TABLES[table]},
     "validation_runs": ("validation", "runs"),
@@ -35,7 +31,7 @@ _OVERRIDES = {
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario file: TOML, or one written for ParamILS, SMAC or AClib.
+    """Read a scenario file: TOML, or one written for ParamILS, SMAC, AClib or irace.
 
     Raises:
         InputError: The file, or one that it names, is missing or wrong.
@@ -51,21 +47,28 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def load_file(path: str | os.PathLike[str]) -> Scenario | Space:
-    """A scenario or a parameter file, whichever the content is."""
+    """A scenario or the space of a parameter file, whichever the content is."""
+    _, loaded = read_file(path)
+    return loaded.space if isinstance(loaded, Declared) else loaded
+
+
+def read_file(path: str | os.PathLike[str]) -> tuple[Dialect, Scenario | Declared]:
     path = expand(path)
     text = read_text(path)
-    match file_kind(text, path):
+    match dialect := file_kind(text, path):
         case "toml":
-            return parse_toml_scenario(text, path)
+            return dialect, parse_toml_scenario(text, path)
         case "legacy":
-            return parse_legacy_scenario(text, path)
-    return parse_pcs(text, str(path))
+            return dialect, parse_legacy_scenario(text, path)
+        case "irace-scenario":
+            return dialect, parse_irace_scenario(text, path)
+    return dialect, parse_parameter_file(text, str(path), dialect)
 
 
 def build_scenario(
     *,
     target: Table,
-    parameters: Table | None = None,
+    parameters: Table | Any | None = None,
     space: Table | None = None,
     objective: Table | None = None,
     instances: Table | None = None,
@@ -78,7 +81,8 @@ def build_scenario(
 ) -> Scenario:
     """Make a scenario from dictionaries with the keys of the scenario file's tables.
 
-    `target["function"]` may be the function itself. Relative paths start at `directory`.
+    `target["function"]` may be the function itself, and `parameters` a ConfigurationSpace of ConfigSpace.
+    Relative paths start at `directory`.
 
     Raises:
         InputError: A key or a value is wrong.
@@ -113,29 +117,3 @@ def override(scenario: Scenario, **settings: object) -> Scenario:
             scenario = replace(scenario, **{table: changed})
     check_search(scenario, Places(lambda path: path[-1]))
     return scenario
-
-
-def file_kind(text: str, path: Path) -> Literal["toml", "legacy", "pcs"]:
-    lines = [line for _, line in numbered_lines(text)]
-    if not lines:
-        raise InputError(
-            "the file is empty, or holds only comments",
-            "`aparamils init` writes a scenario to start from.",
-            where=str(path),
-        )
-    if any(map(_TOML_LINE.match, lines)):
-        return "toml"
-    for line in lines:
-        if DECLARATION.match(line):
-            return "pcs"
-        if is_legacy_line(line):
-            return "legacy"
-    if path.suffix.lower() == ".toml":
-        return "toml"
-    if any("{" in line or "[" in line for line in lines):
-        return "pcs"
-    raise InputError(
-        f"this is neither a scenario nor a parameter file; it starts with {shown(lines[0])}",
-        "A scenario has a [target] table or an `algo = ...` line. `aparamils init` writes one to start from.",
-        where=str(path),
-    )

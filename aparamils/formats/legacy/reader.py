@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats.dialects import read_parameter_file
 from aparamils.formats.legacy.entries import PARAMILS_KEYS, Entries, Entry, read_entries
 from aparamils.formats.legacy.objectives import read_objective
 from aparamils.formats.legacy.paths import Finder
-from aparamils.formats.pcs.reader import read_pcs
 from aparamils.formats.tables import values
 from aparamils.formats.tables.consistency import check_scenario
 from aparamils.formats.tables.instances import folder_instances, read_instance_list
@@ -113,7 +113,7 @@ class _Reader:
         )
         tables = self._settings()
         target = self._target(tables["target"])
-        space = read_pcs(self._finder.file(self._entries["paramfile"]))
+        space = read_parameter_file(self._finder.file(self._entries["paramfile"])).space
         train, test = self._instances(target.directory)
         scenario = Scenario(
             target,

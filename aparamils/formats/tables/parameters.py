@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats.configspace.documents import is_configspace_object, of_object
+from aparamils.formats.configspace.reader import read_configspace
 from aparamils.formats.declared import Declared
-from aparamils.formats.pcs.reader import read_pcs
+from aparamils.formats.dialects import read_parameter_file
 from aparamils.formats.tables import values
 from aparamils.formats.tables.keys import PARAMETER_KEYS, Places, read_table
 from aparamils.formats.text import absolute, missing_remedy
@@ -35,6 +37,9 @@ def read_space(
         if declared:
             raise places.error("space.file", "space.file and [parameters] exclude each other", "Keep one.")
         return _from_file(table, base, places)
+    if is_configspace_object(declarations):
+        with places.at("parameters"):
+            return _narrowed(read_configspace(of_object(declarations), "parameters"), table, places)
     if not declared:
         raise places.error(
             "parameters",
@@ -61,7 +66,7 @@ def _from_file(table: Mapping[str, Any], base: Path, places: Places) -> Declared
     path = absolute(table["file"], base)
     if not os.path.exists(path):
         raise places.error("space.file", f"there is no file {path}", missing_remedy(path))
-    return _narrowed(Declared(read_pcs(path)), table, places)
+    return _narrowed(read_parameter_file(path), table, places)
 
 
 def _narrowed(declared: Declared, table: Mapping[str, Any], places: Places) -> Declared:

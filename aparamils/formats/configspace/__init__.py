@@ -1,0 +1,1 @@
+"""The spaces of ConfigSpace: JSON, YAML and objects. The package itself is never imported."""

@@ -1,0 +1,96 @@
+"""From ConfigSpace's JSON, YAML or object to plain data."""
+
+import json
+import re
+import sys
+from typing import Any
+
+from aparamils.errors import InputError
+
+_KEY = re.compile(r"""^\s*[{"']*\s*hyperparameters["']?\s*:|[{,]\s*"hyperparameters"\s*:""", re.MULTILINE)
+_MOST_NODES = 5_000_000
+# YAML 1.1 reads on and no as truth values and 1e-3 as a text. These are the rules of YAML 1.2.
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(?:0|[1-9][0-9_]*)",
+    "float": r"[-+]?(?:(?:\d[\d_]*\.\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\.(?:inf|Inf|INF))",
+    "merge": "<<",
+}
+
+
+def is_configspace_text(text: str) -> bool:
+    return "hyperparameters" in text and _KEY.search(text) is not None
+
+
+def is_configspace_object(given: object) -> bool:
+    return any(kind.__name__ == "ConfigurationSpace" for kind in type(given).__mro__)
+
+
+def of_object(space: Any) -> Any:
+    if hasattr(space, "to_serialized_dict"):
+        try:
+            return space.to_serialized_dict()
+        except ValueError as error:
+            raise InputError(
+                f"ConfigSpace cannot describe this space: {error}", "Use its own types."
+            ) from None
+    # Before version 1, only a module of the package could do this. The object's owner has it installed.
+    package = type(space).__module__.partition(".")[0]
+    __import__(f"{package}.read_and_write.json")
+    return json.loads(sys.modules[f"{package}.read_and_write.json"].write(space))
+
+
+def of_text(text: str, source: str) -> Any:
+    try:
+        return _of_json(text, source) if re.match(r'\s*\{\s*"', text) else _of_yaml(text, source)
+    except (RecursionError, ValueError):
+        raise InputError(
+            "a value is nested too deeply or has too many digits", "Simplify it.", where=source
+        ) from None
+
+
+def _of_json(text: str, source: str) -> Any:
+    try:
+        return json.loads(re.sub(r'"(?:\\.|[^"\\])*+"|(\u00a0)', lambda m: " " if m[1] else m[0], text))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"not valid JSON: {error.msg} at column {error.colno}",
+            "Close each quote and bracket, and put a comma between items but not after the last.",
+            where=f"{source}:{error.lineno}",
+        ) from None
+
+
+def _of_yaml(text: str, source: str) -> Any:
+    import yaml  # slow to import, and few scenarios need it
+
+    class Loader(yaml.SafeLoader):
+        yaml_implicit_resolvers: Any = {}  # noqa: RUF012
+
+    for tag, pattern in _SCALARS.items():
+        Loader.add_implicit_resolver(f"tag:yaml.org,2002:{tag}", re.compile(f"(?:{pattern})$"), None)
+    Loader.add_constructor(
+        "tag:yaml.org,2002:python/tuple", lambda own, node: tuple(own.construct_sequence(node, True))
+    )
+    try:
+        documents = [each for each in yaml.load_all(text, Loader) if each is not None]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"not valid YAML: {getattr(error, 'problem', error)}",
+            "Indent with blanks, equally within one list or table, and close each quote and bracket.",
+            where=f"{source}:{mark.line + 1}" if mark else source,
+        ) from None
+    _refuse_endless(documents, source)
+    return documents[0]
+
+
+def _refuse_endless(data: Any, source: str) -> None:
+    """With aliases, a small file can stand for a huge or circular document."""
+    pending = [data]
+    for _ in range(_MOST_NODES):
+        if not pending:
+            return
+        node = pending.pop()
+        pending += node.values() if isinstance(node, dict) else node if isinstance(node, list | tuple) else ()
+    raise InputError("the document is too large", "Remove aliases that repeat each other.", where=source)

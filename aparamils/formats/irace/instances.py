@@ -1,0 +1,72 @@
+"""The instances of an irace scenario: a folder, a list file, both, or a vector."""
+
+import os
+import shlex
+from pathlib import Path
+
+from aparamils.errors import InputError
+from aparamils.formats.instance_lists import check_count
+from aparamils.formats.irace.options import Options
+from aparamils.formats.tables.instances import folder_instances
+from aparamils.formats.tables.values import split
+from aparamils.formats.text import missing_remedy, numbered_lines, read_text
+from aparamils.runs.records import Instance
+from aparamils.scenario.model import InstanceSet
+from aparamils.space.hints import located
+
+_OLD_FOLDER = "Instances"
+
+
+def read_instances(options: Options, role: str, directory: Path) -> InstanceSet | None:
+    """`role` is "train" or "test", and `directory` is where the target runner starts."""
+    vector = "instances" if role == "train" else "testInstances"
+    folder, listing = options.file(f"{role}InstancesDir"), options.file(f"{role}InstancesFile")
+    if lines := options.texts(vector):
+        with located(options.where(vector)):
+            return _distinct([_instance(line, None, directory) for line in lines])
+    # Up to irace 3, the training folder was ./Instances unless it was set to "".
+    unset = role == "train" and "trainInstancesDir" not in options.given
+    if listing is None:
+        folder = options.folder / _OLD_FOLDER if unset else folder
+        with located(options.where(f"{role}InstancesDir")):
+            return folder and _of_folder(folder)
+    with located(options.where(f"{role}InstancesFile")):
+        if not os.path.exists(listing):
+            raise InputError(f"there is no file {listing}", missing_remedy(listing))
+        numbered = [
+            (number, line.partition("#")[0].strip()) for number, line in numbered_lines(read_text(listing))
+        ]
+        if not numbered:
+            raise InputError(f"{listing} lists no instance", "Write one name on each line.")
+        check_count(len(numbered))
+    if unset and os.path.exists(f"{options.folder / _OLD_FOLDER}/{numbered[0][1].split()[0]}"):
+        folder = options.folder / _OLD_FOLDER
+    instances = []
+    for number, line in numbered:
+        with located(f"{listing}:{number}"):
+            instances.append(_instance(line, folder, directory))
+    return _distinct(instances)
+
+
+def _of_folder(folder: Path) -> InstanceSet:
+    if not os.path.isdir(folder):
+        remedy = f"{missing_remedy(folder)} Instances that are not files go in an instances file."
+        raise InputError(f"there is no folder {folder}", remedy)
+    names = folder_instances(str(folder), folder)
+    if not names:
+        raise InputError(f"there is no instance in {folder}", "Put the instances there.")
+    check_count(len(names))
+    return InstanceSet(tuple(map(Instance, names)))
+
+
+def _instance(line: str, folder: Path | None, directory: Path) -> Instance:
+    """The first word names the instance. The others are its specifics, which the runner gets as well."""
+    prefix = f"{folder}/" if folder else ""
+    if os.path.isfile(directory / (prefix + line)):
+        return Instance(prefix + line)
+    name, *others = split(line)
+    return Instance(prefix + name if prefix else os.path.expanduser(name), shlex.join(others))
+
+
+def _distinct(instances: list[Instance]) -> InstanceSet:
+    return InstanceSet(tuple(dict.fromkeys(instances)))

@@ -1,0 +1,175 @@
+"""From R's expressions to ours.
+
+R has three truth values, since an inactive parameter is NA, and it compares categorical values as texts.
+So a test of categorical parameters is worked out for each of their values, and written as a list of those.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from itertools import product
+
+from aparamils.errors import InputError
+from aparamils.formats.expressions import Text, all_of, any_of, one_of
+from aparamils.formats.irace.evaluation import Scalar, Vector, as_real, as_truth, evaluate
+from aparamils.formats.irace.syntax import Call, Name, Node, names_in
+from aparamils.space.hints import shown, suggestion
+from aparamils.space.parameter import Choice, Parameter
+from aparamils.space.terms import COMPARISONS
+
+_MOST_CASES = 10_000
+_OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">": "<=", "<=": ">", ">=": "<"}
+_CALCULATIONS = {
+    **{symbol: f"({{0}} {symbol} {{1}})" for symbol in "+-*/^"},
+    "%/%": "floor({0} / {1})",
+    "%%": "({0} - {1} * floor({0} / {1}))",
+}
+_FUNCTIONS = {
+    name: name for name in ("abs", "floor", "trunc", "round", "sqrt", "exp", "log", "log2", "log10")
+}
+_FUNCTIONS |= {"ceiling": "ceil", "as.integer": "trunc", "as.numeric": "", "as.double": "", "-": "-", "+": ""}
+
+Known = Mapping[str, Vector]
+
+
+class _NotAvailableError(Exception):
+    """A calculation is NA."""
+
+
+class Translator:
+    def __init__(self, parameters: Mapping[str, Parameter], conditional: Collection[str]) -> None:
+        self._parameters = parameters
+        self._conditional = conditional
+        self._guarded = False
+
+    def condition(self, node: Node) -> Text:
+        self._guarded = False
+        return self._test(self._checked(node), True)
+
+    def clause(self, node: Node) -> Text:
+        """Our clauses see inactive values, and so have to ask what is active."""
+        self._guarded = True
+        return self._test(self._checked(node), True)
+
+    def calculation(self, node: Node) -> str:
+        try:
+            return self._number(self._checked(node), {})
+        except _NotAvailableError:
+            raise InputError("the bound is NA", "Write a number, or a calculation.") from None
+
+    def _checked(self, node: Node) -> Node:
+        for name in names_in(node):
+            if name not in self._parameters and name not in ("T", "F"):
+                remedy = f"{suggestion(name, self._parameters)} If it is a value, put it in quotes."
+                raise InputError(f"there is no parameter {shown(name)}", remedy)
+        return node
+
+    def _test(self, node: Node, wanted: bool) -> Text:
+        """What holds exactly if R gives `wanted`; for NA, neither does."""
+        names = [name for name in names_in(node) if name in self._parameters]
+        choices = [p for p in map(self._parameters.get, names) if isinstance(p, Choice)]
+        if isinstance(node, Call) and node.arguments and (len(names) > 1 or not choices):
+            if node.function == "!":
+                return self._test(node.arguments[0], not wanted)
+            if node.function in ("&", "|"):
+                join = all_of if (node.function == "&") == wanted else any_of
+                return join(self._test(part, wanted) for part in node.arguments)
+        if not choices:
+            return self._of_numbers(node, wanted, {})
+        *others, last = choices
+        if math.prod(len(choice.values) + 1 for choice in others) > _MOST_CASES:
+            raise InputError("one test names too many categorical parameters", "Split it with & and |.")
+        branches = []
+        for case in product(*map(self._cases, others)):
+            known: dict[str, Vector] = {
+                choice.name: [value] for choice, value in zip(others, case, strict=True)
+            }
+            by_rest: dict[Text, list[str | None]] = {}
+            for value in self._cases(last):
+                rest = self._of_numbers(node, wanted, known | {last.name: [value]})
+                by_rest.setdefault(rest, []).append(value)
+            here = [self._has(choice, [value]) for choice, value in zip(others, case, strict=True)]
+            branches += [all_of([*here, self._has(last, values), rest]) for rest, values in by_rest.items()]
+        return any_of(branches)
+
+    def _cases(self, choice: Choice) -> list[str | None]:
+        return [*map(str, choice.values), *[None] * (choice.name in self._conditional)]
+
+    def _has(self, choice: Choice, values: list[str | None]) -> Text:
+        listed = one_of(choice, [value for value in values if value is not None])
+        inactive = None in values and self._activity(choice.name, False)
+        return any_of([all_of([listed, self._guard([choice.name])]), inactive])
+
+    def _activity(self, name: str, wanted: bool) -> Text:
+        return f"{'active' if wanted else 'inactive'}({name})" if name in self._conditional else wanted
+
+    def _guard(self, names: list[str]) -> Text:
+        return all_of(self._activity(name, True) for name in names) if self._guarded else True
+
+    def _open_names(self, node: Node, known: Known) -> list[str]:
+        return [name for name in names_in(node) if name in self._parameters and name not in known]
+
+    def _of_numbers(self, node: Node, wanted: bool, known: Known) -> Text:
+        """A test in which only numeric parameters are still unknown."""
+        names = self._open_names(node, known)
+        if not names:
+            return as_truth(_single(evaluate(node, known))) is wanted
+        function, arguments, _ = node if isinstance(node, Call) else Call("", ())
+        missing = any_of(self._activity(name, False) for name in names)
+        if function == "is.na":
+            return missing if wanted else all_of(self._activity(name, True) for name in names)
+        if function == "isTRUE" and arguments:
+            return any_of([self._of_numbers(arguments[0], wanted, known), not wanted and missing])
+        if function == "%in%":
+            members = self._members(arguments[1])
+            tests = [self._of_numbers(Call("==", (arguments[0], each)), wanted, known) for each in members]
+            # NA %in% c(1, 2) is FALSE, not NA.
+            return any_of(tests) if wanted else any_of([all_of(tests), missing])
+        if function not in COMPARISONS:
+            function, arguments = "!=", (node, 0.0)
+        try:
+            left, right = (self._number(side, known) for side in arguments)
+        except _NotAvailableError:
+            return False
+        return all_of([f"{left} {function if wanted else _OPPOSITE[function]} {right}", self._guard(names)])
+
+    def _members(self, node: Node) -> list[Node]:
+        if not self._open_names(node, {}):
+            return [value for value in evaluate(node, {}) if as_real(value) is not None]
+        return list(node.arguments) if isinstance(node, Call) and node.function == "c" else [node]
+
+    def _number(self, node: Node, known: Known) -> str:
+        if not (names := self._open_names(node, known)):
+            number = as_real(_single(evaluate(node, known)))
+            if number is None:
+                raise _NotAvailableError
+            text = f"{min(max(number, -1e300), 1e300):.15g}"
+            return f"({text})" if number < 0 else text
+        if isinstance(node, Name):
+            return node.text
+        assert isinstance(node, Call)
+        function, arguments = node.function, (*node.arguments, *(value for _, value in node.keywords))
+        if function in (*COMPARISONS, "&", "|"):  # TRUE counts as 1
+            symbol = function * 2 if function in "&|" else function
+            return "(" + f" {symbol} ".join(self._number(part, known) for part in arguments) + ")"
+        parts = [self._number(part, known) for part in arguments]
+        if function in _CALCULATIONS and len(parts) == 2:
+            return _CALCULATIONS[function].format(*parts)
+        if function in _FUNCTIONS and len(parts) == 1:
+            return f"{_FUNCTIONS[function]}({parts[0]})"
+        if function == "round" and len(parts) == 2:
+            return f"(round({parts[0]} * 10 ^ {parts[1]}) / 10 ^ {parts[1]})"
+        if function in ("min", "max"):
+            return f"{function}({', '.join(parts)})"
+        raise InputError(
+            f"{shown(function)} cannot be applied to the numeric parameter {names[0]} here",
+            "Use comparisons, %in%, is.na, arithmetic, min, max, round, floor, ceiling, trunc, abs, sqrt, "
+            "exp or log.",
+        )
+
+
+def _single(vector: Vector) -> Scalar:
+    if len(vector) != 1:
+        raise InputError(
+            f"a test gives {len(vector)} values where one is needed", "For several values, use %in% c(...)."
+        )
+    return vector[0]
