@@ -5,7 +5,7 @@ import os
 
 from aparamils.runs.records import Instance, RunResult, Status
 from aparamils.scenario.model import InstanceSet, Scenario
-from aparamils.validation.verdict import FEWEST_UNITS
+from aparamils.validation.findings import FEWEST_UNITS
 from aparamils.wording import count, duration
 
 _START_UP = 0.01

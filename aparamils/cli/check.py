@@ -21,8 +21,7 @@ from aparamils.space.parameter import Range
 from aparamils.space.space import Space
 from aparamils.targets.command import example_command
 from aparamils.targets.runner import open_runner
-from aparamils.validation.validation import cost_unit
-from aparamils.wording import count, duration, number
+from aparamils.wording import cost_unit, count, duration, number
 
 
 def execute(arguments: Namespace) -> int:
@@ -86,7 +85,7 @@ def _say_findings(
             f"{trial.status.value} after {duration(trial.cpu)} of CPU, {duration(trial.wall)} of wall time"
         )
         if (cost := _trial_facts(scenario, request, trial)["cost"]) is not None:
-            outcome += f"; cost {number(cost, cost_unit(scenario.scorer))}"
+            outcome += f"; cost {number(cost, cost_unit(scenario.objective.measure))}"
         say("", "One run of the default", f"  {outcome}")
     if advice:
         say("", "Advice")

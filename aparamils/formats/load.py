@@ -7,10 +7,11 @@ from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats.declared import Declared
-from aparamils.formats.dialects import Dialect, parse_parameter_file
+from aparamils.formats.dialects import Dialect
 from aparamils.formats.dialects import file_kind as file_kind
-from aparamils.formats.irace.scenario import parse_irace_scenario
+from aparamils.formats.irace_scenario.reader import parse_irace_scenario
 from aparamils.formats.legacy.reader import parse_legacy_scenario
+from aparamils.formats.parameter_files import parse_parameter_file
 from aparamils.formats.tables.assembly import from_tables
 from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.formats.tables.steering import check_search
@@ -62,7 +63,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Dialect, Scenario | Declare
             return dialect, parse_legacy_scenario(text, path)
         case "irace-scenario":
             return dialect, parse_irace_scenario(text, path)
-    return dialect, parse_parameter_file(text, str(path), dialect)
+    return dialect, parse_parameter_file(text, path)
 
 
 def build_scenario(

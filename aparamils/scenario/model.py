@@ -111,6 +111,8 @@ class InstanceSet:
     """One for each instance, which may then repeat: these pairs are used in order, and no others."""
     source: Path | None = field(default=None, compare=False)
     """The list file that they came from."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """How a doubtful list file was read."""
 
 
 @dataclass(frozen=True)

@@ -69,9 +69,7 @@ def _of_yaml(text: str, source: str) -> Any:
 
     for tag, pattern in _SCALARS.items():
         Loader.add_implicit_resolver(f"tag:yaml.org,2002:{tag}", re.compile(f"(?:{pattern})$"), None)
-    Loader.add_constructor(
-        "tag:yaml.org,2002:python/tuple", lambda own, node: tuple(own.construct_sequence(node, True))
-    )
+    Loader.add_constructor("tag:yaml.org,2002:python/tuple", _tuple)
     try:
         documents = [each for each in yaml.load_all(text, Loader) if each is not None]
     except yaml.YAMLError as error:
@@ -83,6 +81,10 @@ def _of_yaml(text: str, source: str) -> Any:
         ) from None
     _refuse_endless(documents, source)
     return documents[0]
+
+
+def _tuple(loader: Any, node: Any) -> tuple[Any, ...]:
+    return tuple(loader.construct_sequence(node, deep=True))
 
 
 def _refuse_endless(data: Any, source: str) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.tables import values
+from aparamils.formats import values
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import Choice, Parameter, Range, as_number, mixed_choice
 

@@ -1,1 +1,1 @@
-"""The files of irace: parameters, forbidden expressions, configurations and scenarios. R is never started."""
+"""The parameter files of irace, and the R expressions in its files. R is never started."""

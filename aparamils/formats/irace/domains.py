@@ -16,8 +16,8 @@ from aparamils.space.parameter import Choice, Parameter, Range
 MOST_DIGITS = 15
 
 _PIECE = re.compile(r'"[^"]*+"|[(),]|[^"(),]++|"')
-_MONOTONE = ("+", "-", "*", "/", "^", "%/%", "min", "max", "round", "floor", "ceiling", "trunc")
-_MONOTONE += ("as.integer", "as.numeric", "sqrt", "exp", "log", "log2", "log10")
+_MONOTONE = {"+", "-", "*", "/", "^", "%/%", "min", "max", "round", "floor", "ceiling", "trunc"}
+_MONOTONE |= {"as.integer", "as.numeric", "sqrt", "exp", "log", "log2", "log10"}
 
 
 def split_domain(text: str) -> tuple[list[str], str]:

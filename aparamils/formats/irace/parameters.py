@@ -12,8 +12,8 @@ from aparamils.formats.expressions import all_of, assemble, never
 from aparamils.formats.irace import domains
 from aparamils.formats.irace.syntax import Call, Name, Node, names_in, parse_expression, statements
 from aparamils.formats.irace.translation import Translator
-from aparamils.formats.tables.values import split
 from aparamils.formats.text import numbered_lines
+from aparamils.formats.values import split
 from aparamils.space.configuration import Value
 from aparamils.space.hints import located, shown
 from aparamils.space.parameter import Choice, Parameter, Range

@@ -57,6 +57,8 @@ class Translator:
             raise InputError("the bound is NA", "Write a number, or a calculation.") from None
 
     def _checked(self, node: Node) -> Node:
+        if isinstance(node, Call) and node.function == "=":
+            raise InputError("this is an assignment, not a test", "Write == to compare.")
         for name in names_in(node):
             if name not in self._parameters and name not in ("T", "F"):
                 remedy = f"{suggestion(name, self._parameters)} If it is a value, put it in quotes."

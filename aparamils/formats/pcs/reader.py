@@ -2,11 +2,10 @@
 
 import re
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.text import numbered_lines, read_text
+from aparamils.formats.text import numbered_lines
 from aparamils.formats.units import refuse_decimal_comma
 from aparamils.space.expression import Compiler, Complain, Expression
 from aparamils.space.hints import located, shown, suggestion
@@ -28,10 +27,6 @@ _SHAPES = (
     "A line is a declaration such as `x {a, b} [a]` or `x real [0, 1] [0.5]`, a condition such as "
     "`x | y in {a}`, a forbidden clause such as `{x=a, y=b}`, or a comment that starts with #."
 )
-
-
-def read_pcs(path: Path) -> Space:
-    return parse_pcs(read_text(path), str(path))
 
 
 def parse_pcs(text: str, source: str) -> Space:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aparamils.formats.tables import values
+from aparamils.formats import values
 from aparamils.formats.tables.consistency import check_scenario, check_target_keys
 from aparamils.formats.tables.instances import read_instances, rebased
 from aparamils.formats.tables.keys import TABLES, Places, read_table

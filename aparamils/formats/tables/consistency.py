@@ -56,7 +56,8 @@ def check_scenario(scenario: Scenario, places: Places) -> list[str]:
     _check_objective(scenario, places)
     check_search(scenario, places)
     check_placement(scenario, places)
-    return [f"{places.of(*key.split('.'))}: {text}" for key, text in _doubts(scenario)]
+    notes = dict.fromkeys(note for each in (scenario.train, scenario.test) if each for note in each.notes)
+    return [*notes, *(f"{places.of(*key.split('.'))}: {text}" for key, text in _doubts(scenario))]
 
 
 def _check_target(scenario: Scenario, places: Places) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.instance_lists import check_count, read_instance_list
-from aparamils.formats.tables import values
 from aparamils.formats.tables.keys import INSTANCE_KEYS, Places, read_table
 from aparamils.formats.text import absolute, missing_remedy
 from aparamils.runs.records import Instance
@@ -156,6 +156,6 @@ def _split(whole: InstanceSet, fraction: float) -> tuple[InstanceSet, InstanceSe
     def part(in_test: bool) -> InstanceSet:
         kept = [at for at, instance in enumerate(whole.instances) if (instance.name in held_out) == in_test]
         seeds = None if whole.seeds is None else tuple(whole.seeds[at] for at in kept)
-        return InstanceSet(tuple(whole.instances[at] for at in kept), seeds)
+        return InstanceSet(tuple(whole.instances[at] for at in kept), seeds, notes=whole.notes)
 
     return part(False), part(True)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, get_args
 
 from aparamils.errors import InputError
-from aparamils.formats.tables import values
+from aparamils.formats import values
 from aparamils.formats.units import parse_duration, parse_size
 from aparamils.scenario.model import Capping, Strategy
 from aparamils.scenario.objective import Statistic

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any, get_args
 
 from aparamils.errors import InputError
-from aparamils.formats.tables import values
+from aparamils.formats import values
 from aparamils.formats.tables.keys import METRIC_KEYS, Places, normal, read_table
 from aparamils.scenario.constraints import METRIC_NAME, Constraint, named_metrics
 from aparamils.scenario.model import Answer, Metric, Target

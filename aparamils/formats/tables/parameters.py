@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.configspace.documents import is_configspace_object, of_object
 from aparamils.formats.configspace.reader import read_configspace
 from aparamils.formats.declared import Declared
-from aparamils.formats.dialects import read_parameter_file
-from aparamils.formats.tables import values
+from aparamils.formats.parameter_files import read_parameter_file
 from aparamils.formats.tables.keys import PARAMETER_KEYS, Places, read_table
 from aparamils.formats.text import absolute, missing_remedy
 from aparamils.space.configuration import spell

@@ -9,9 +9,9 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.declared import Declared
 from aparamils.formats.instance_lists import read_instance_list
-from aparamils.formats.tables import values
 from aparamils.formats.tables.keys import METRIC_KEYS, TABLES
 from aparamils.scenario.model import Answer, InstanceSet, Scenario
 from aparamils.space.configuration import spell

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.formats.instance_lists import check_count
-from aparamils.formats.irace.options import Options
+from aparamils.formats.irace_scenario.options import Options
 from aparamils.formats.tables.instances import folder_instances
-from aparamils.formats.tables.values import split
 from aparamils.formats.text import missing_remedy, numbered_lines, read_text
+from aparamils.formats.values import split
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet
 from aparamils.space.hints import located
@@ -29,7 +29,7 @@ def read_instances(options: Options, role: str, directory: Path) -> InstanceSet 
     if listing is None:
         folder = options.folder / _OLD_FOLDER if unset else folder
         with located(options.where(f"{role}InstancesDir")):
-            return folder and _of_folder(folder)
+            return _of_folder(folder) if folder else None
     with located(options.where(f"{role}InstancesFile")):
         if not os.path.exists(listing):
             raise InputError(f"there is no file {listing}", missing_remedy(listing))

@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.declared import Declared
-from aparamils.formats.irace.configurations import read_configurations
 from aparamils.formats.irace.domains import MOST_DIGITS
-from aparamils.formats.irace.instances import read_instances
-from aparamils.formats.irace.options import Options
 from aparamils.formats.irace.parameters import DIGITS, MADE_UP_BASELINE, ParameterFile, read_statements
-from aparamils.formats.tables import values
+from aparamils.formats.irace_scenario.configurations import read_configurations
+from aparamils.formats.irace_scenario.instances import read_instances
+from aparamils.formats.irace_scenario.options import Options
 from aparamils.formats.tables.consistency import check_scenario
 from aparamils.formats.tables.keys import MAX_WORKERS, Places
 from aparamils.formats.text import absolute, missing_remedy, read_text

@@ -1,0 +1,1 @@
+"""The scenario files of irace, with their instances and initial configurations."""
