@@ -6,31 +6,44 @@ from typing import TYPE_CHECKING, Any
 from aparamils.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from aparamils.api import atune, tune
+    from aparamils.analysis.ablation.record import Ablation
+    from aparamils.api import ablate, atune, load_session, report, tune, validate
     from aparamils.errors import AparamilsError, InputError, StoreError, TargetError
     from aparamils.formats.load import build_scenario, load_scenario
     from aparamils.scenario.model import Scenario
     from aparamils.session.events import Incumbent
+    from aparamils.session.reading import StoredSession
     from aparamils.session.result import Result
+    from aparamils.validation.validation import Validation
 
 
 __all__ = [
+    "Ablation",
     "AparamilsError",
     "Incumbent",
     "InputError",
     "Result",
     "Scenario",
     "StoreError",
+    "StoredSession",
     "TargetError",
+    "Validation",
+    "ablate",
     "atune",
     "build_scenario",
     "load_scenario",
+    "load_session",
+    "report",
     "tune",
+    "validate",
 ]
 
 # Imported on first use, so that `--help` and worker processes start quickly.
 _HOMES = {
-    "api": ("atune", "tune"),
+    "analysis.ablation.record": ("Ablation",),
+    "api": ("ablate", "atune", "load_session", "report", "tune", "validate"),
+    "session.reading": ("StoredSession",),
+    "validation.validation": ("Validation",),
     "errors": ("AparamilsError", "InputError", "StoreError", "TargetError"),
     "formats.load": ("build_scenario", "load_scenario"),
     "scenario.model": ("Scenario",),

@@ -1,23 +1,31 @@
-"""`tune` and `atune`."""
+"""The public functions that run a target or work on a stored session."""
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from anyio.from_thread import start_blocking_portal
 
+from aparamils.analysis.ablation.record import Ablation
+from aparamils.display.choice import open_display
+from aparamils.display.plain import Display
 from aparamils.errors import InputError
 from aparamils.formats.load import override
 from aparamils.runs.budget import Stop
 from aparamils.scenario.model import Capping, Scenario, Strategy
 from aparamils.session.events import Incumbent, Observer, Progress
+from aparamils.session.reading import StoredSession, read_session
 from aparamils.session.result import Result
+from aparamils.session.retest import retest, retest_scenario
 from aparamils.session.tuning import run_session
+from aparamils.validation.validation import Validation
 
+T = TypeVar("T")
 Callback = Callable[[Incumbent], object]
+SessionLike = StoredSession | Result | str | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
@@ -25,11 +33,15 @@ class Options(TypedDict, total=False):
     capping: Capping | None
     n: int | None
     chains: int | None
-    workers: int | None
+    workers: int | str | None
     seed: int | None
     wall: float | str | None
     cpu: float | str | None
     runs: int | None
+    goal: float | None
+    patience: float | str | None
+    fix: Mapping[str, Any] | None
+    start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | str | None
 
 
 def tune(
@@ -41,6 +53,8 @@ def tune(
     validate: bool = True,
     callback: Callback | None = None,
     progress: bool = False,
+    cluster: Any = None,
+    keep_output: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Tune a scenario and validate the result; see `atune` for the arguments.
@@ -57,10 +71,11 @@ def tune(
         validate=validate,
         callback=callback,
         progress=progress,
+        cluster=cluster,
+        keep_output=keep_output,
         **options,
     )
-    with start_blocking_portal() as portal:
-        return portal.call(session)
+    return _in_own_loop(session)
 
 
 async def atune(
@@ -72,6 +87,8 @@ async def atune(
     validate: bool = True,
     callback: Callback | None = None,
     progress: bool = False,
+    cluster: Any = None,
+    keep_output: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Tune a scenario and validate the result. Cancelling this ends every target.
@@ -84,7 +101,9 @@ async def atune(
         validate: Whether to test the incumbent against the default, if there are test instances.
         callback: Called with each new incumbent. If it returns True, the search stops.
         progress: Show progress on standard error.
-        **options: strategy, capping, n, chains, workers, seed, wall, cpu and runs override the scenario.
+        cluster: A Dask scheduler's address or file, a `distributed.Client` or a cluster object.
+        keep_output: Keep the end of each run's output in the session folder.
+        **options: Keys of the scenario's `search` and `budget` tables, which they override.
 
     Raises:
         InputError: An argument is wrong, or the target is missing.
@@ -97,13 +116,10 @@ async def atune(
             "Get one from load_scenario or build_scenario.",
         )
     scenario = override(scenario, **options, **({} if validate else {"validation_runs": 0}))
+    if keep_output and out is None:
+        raise InputError("output is kept in a session folder", "Give one as `out`.", where="keep_output")
     stop = Stop()
-    with ExitStack() as stack:
-        display = Observer()
-        if progress:
-            from aparamils.display.choice import open_display
-
-            display = stack.enter_context(open_display())
+    with _display(progress) as display:
         return await run_session(
             scenario,
             out=None if out is None else Path(out).expanduser(),
@@ -112,7 +128,126 @@ async def atune(
             observer=_Watcher(display, callback, stop),
             stop=stop,
             with_runs=True,
+            cluster=cluster,
+            keep_output=keep_output,
         )
+
+
+def load_session(folder: str | os.PathLike[str]) -> StoredSession:
+    """Read a session's folder, whether it is finished, running or was killed. No stored code is run.
+
+    Raises:
+        InputError: The folder holds no session.
+        StoreError: The session is damaged, or from a newer release.
+    """
+    return read_session(folder)
+
+
+def validate(
+    session: SessionLike,
+    *,
+    config: Mapping[str, Any] | None = None,
+    against: Mapping[str, Any] | None = None,
+    instances: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    instance_file: str | os.PathLike[str] | None = None,
+    cutoff: float | str | None = None,
+    runs: int | None = None,
+    wall: float | str | None = None,
+    workers: int | str | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+) -> Validation:
+    """Test `config` (the incumbent) against `against` (the default), as `aparamils validate` does.
+
+    `session` is a folder, what `load_session` returned, or a `Result` that has a folder. Parameters that a
+    configuration leaves out keep their defaults.
+    """
+    stored = _stored(session)
+    with _display(progress) as display:
+        scenario = retest_scenario(
+            stored.scenario,
+            instances=[instances] if isinstance(instances, str | os.PathLike) else instances,
+            instance_file=instance_file,
+            cutoff=cutoff,
+            runs=runs,
+            wall=wall,
+            workers=workers,
+            warn=display.warning,
+        )
+        advance = partial(display.advance, "validation")
+        return _in_own_loop(
+            partial(
+                retest,
+                stored,
+                scenario,
+                config,
+                against,
+                cluster=cluster,
+                progress=advance,
+                warn=display.warning,
+            )
+        )
+
+
+def ablate(
+    session: SessionLike,
+    *,
+    runs: int = 30,
+    wall: float | str | None = None,
+    workers: int | str | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+) -> Ablation:
+    """Find which of the changed parameters matter, and save that, as `aparamils ablate` does."""
+    from aparamils.analysis.stored import ablate_session
+
+    stored = _stored(session)
+    with _display(progress) as display:
+        return _in_own_loop(
+            partial(
+                ablate_session,
+                stored,
+                runs=runs,
+                wall=wall,
+                workers=workers,
+                cluster=cluster,
+                progress=display.advance,
+            )
+        )
+
+
+def report(session: SessionLike, output: str | os.PathLike[str] | None = None) -> Path:
+    """Write the report as one HTML page, by default in the session's folder, and return its path."""
+    from aparamils.analysis.stored import write_report
+
+    return write_report(_stored(session), None if output is None else Path(output).expanduser())
+
+
+def _stored(session: SessionLike) -> StoredSession:
+    if isinstance(session, StoredSession):
+        return session
+    folder = session.out if isinstance(session, Result) else session
+    if folder is None:
+        raise InputError("this result has no session folder", "Give `tune` one, as `out`.")
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"expected a session, not {type(folder).__name__}", "Give its folder, or its Result."
+        )
+    return read_session(folder)
+
+
+def _in_own_loop(work: Callable[[], Awaitable[T]]) -> T:
+    with start_blocking_portal() as portal:
+        return portal.call(work)
+
+
+def _display(progress: bool) -> AbstractContextManager[Display]:
+    return open_display() if progress else nullcontext(_Silence())
+
+
+class _Silence(Display):
+    def warning(self, text: str) -> None:
+        pass
 
 
 class _Watcher(Observer):

@@ -10,7 +10,7 @@ from aparamils.cli.main import main
 # Only a and b matter, and c = 2 crashes.
 SOLVER = """\
 for word; do case $word in --?=*) declare -- "${word#--}";; esac; done
-[ "$c" = 2 ] && { printf 'bad <b>c</b> \\033[2J\\n'; exit 3; }
+[ "$c" = 2 ] && { printf 'bad <b>c</b> \\033[2J\\007\\n'; exit 3; }
 echo "cost: $((100 - 60 * a - 30 * b)).$((c + 1))"
 """
 SCENARIO = """\

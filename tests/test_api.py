@@ -13,8 +13,24 @@ import aparamils
 
 def test_the_public_names():
     errors = {"AparamilsError", "InputError", "StoreError", "TargetError"}
-    functions = {"atune", "build_scenario", "load_scenario", "tune"}
-    assert set(aparamils.__all__) == errors | functions | {"Incumbent", "Result", "Scenario"}
+    functions = {
+        "atune",
+        "build_scenario",
+        "load_scenario",
+        "tune",
+        "ablate",
+        "load_session",
+        "report",
+        "validate",
+    }
+    assert set(aparamils.__all__) == errors | functions | {
+        "Incumbent",
+        "Result",
+        "Scenario",
+        "Ablation",
+        "StoredSession",
+        "Validation",
+    }
     assert all(getattr(aparamils, name).__name__ == name for name in aparamils.__all__)
 
 

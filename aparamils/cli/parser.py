@@ -41,7 +41,8 @@ def build_parser() -> ArgumentParser:
     command("init", OWN_PARSERS["init"], add_init_arguments)
     command("check", "describe a scenario or parameter file, and try one run", _check)
     command("run", "tune, then test the result against the default", _run)
-    command("validate", "test a session's incumbent on other instances or under another cutoff", _validate)
+    command("status", "show where a session stands, also while it runs", _status)
+    command("validate", "test a session's incumbent again, or any two configurations", _validate)
     command("ablate", "find which of the changed parameters matter", _ablate)
     command("report", "write a session's report as one HTML page", _report)
     command("export", "print a session's runs, trajectory or incumbent", _export)
@@ -60,11 +61,15 @@ def add_init_arguments(parser: ArgumentParser) -> None:
 
 def _run(parser: ArgumentParser) -> None:
     parser.epilog = "Flags override the scenario. A TIME is seconds, or like 500ms, 10m or 1h30m."
-    parser.add_argument("scenario", type=_path, metavar="SCENARIO", help="a TOML, ParamILS or SMAC scenario")
+    parser.add_argument(
+        "scenario", type=_path, metavar="SCENARIO", help="a TOML, ParamILS, SMAC or irace scenario"
+    )
     add = parser.add_argument_group("budget (the first limit reached ends the search)").add_argument
     add("--wall", metavar="TIME", help="elapsed time")
     add("--cpu", metavar="TIME", help="CPU time of the target")
     add("--runs", type=int, metavar="N", help="target runs")
+    add("--goal", metavar="COST", help="a cost that is good enough")
+    add("--patience", metavar="TIME", help="time without a better incumbent")
     add = parser.add_argument_group("search").add_argument
     add("--strategy", choices=["guided", "focused", "basic", "random", "simple"], help="how to search")
     add("--capping", choices=["aggressive", "preserving", "none"], help="when to cut hopeless runs short")
@@ -72,6 +77,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--chains", type=int, metavar="N", help="searches that share runs and the incumbent")
     _worker_flags(add, "all usable ones")
     add("--seed", type=int, metavar="N", help="the seed of the search")
+    add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter; may be repeated")
     add = parser.add_argument_group("validation").add_argument
     add("--no-validate", action="store_true", help="skip the test against the default")
     add("--validation-runs", type=int, metavar="N", help="test pairs (100)")
@@ -80,15 +86,26 @@ def _run(parser: ArgumentParser) -> None:
     add("--out", type=_path, metavar="DIR", help="the session's folder; resumes it (aparamils-out/NAME)")
     add("--cache", type=_path, metavar="FILE", help="a run cache to share (DIR/cache.sqlite)")
     add("--fresh", action="store_true", help="start a new search instead of resuming")
+    add("--keep-output", action="store_true", help="keep the end of each run's output in DIR/output")
     _output_flags(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=_path, metavar="FILE", help="a scenario or a parameter file")
+    parser.add_argument(
+        "file",
+        type=_path,
+        metavar="FILE",
+        help="a scenario or parameter file: TOML, ParamILS, SMAC, irace, ConfigSpace",
+    )
     parser.add_argument("--no-run", action="store_true", help="do not start the target")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
-    form.add_argument("--toml", action="store_true", help="only print the scenario as TOML")
+    form.add_argument("--toml", action="store_true", help="only print the file as TOML")
+
+
+def _status(parser: ArgumentParser) -> None:
+    _folder(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _validate(parser: ArgumentParser) -> None:
@@ -97,6 +114,11 @@ def _validate(parser: ArgumentParser) -> None:
     add("--instances", nargs="+", metavar="PATH", help="files, a folder or a glob (the test instances)")
     add("--instance-file", type=_path, metavar="FILE", help="a list of instances")
     add = parser.add_argument
+    parser.epilog = (
+        "Parameters that are not named keep their defaults, or after the word `incumbent` its values."
+    )
+    add("--config", nargs="+", action="extend", metavar="NAME=VALUE", help="what to test (the incumbent)")
+    add("--against", nargs="+", action="extend", metavar="NAME=VALUE", help="what to beat (the default)")
     add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's)")
     add(
         "--runs",

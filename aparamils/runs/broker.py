@@ -53,10 +53,7 @@ class Broker:
         self.cache = cache
         self.ledger = ledger or Ledger(Budget())
         self.referee = referee or Referee()
-        if cache.on_result != self.referee.observe:
-            cache.on_result = self.referee.observe
-            for key, result in cache.results().items():
-                self.referee.observe(key, result)
+        cache.report_to(self.referee.observe)
         self.inspect = False
         """Whether every executed run is to carry its output."""
         self.listeners: list[Callable[[Job, RunResult], None]] = []

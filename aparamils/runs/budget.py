@@ -2,10 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 import anyio
+
+from aparamils.runs.tasks import in_background
 
 _SHORTEST_LOOK = 0.02
 _HEARTBEAT_SECONDS = 0.1
@@ -43,6 +46,18 @@ class Stop:
         await self._requested.wait()
         assert self.reason is not None
         return self.reason
+
+    @asynccontextmanager
+    async def cancelling(self, when: Callable[[], bool] = lambda: True) -> AsyncIterator[None]:
+        """A request cancels the block, if `when` holds at that moment."""
+
+        async def cancel() -> None:
+            await self.wait()
+            if when():
+                scope.cancel()
+
+        async with in_background(cancel) as scope:
+            yield
 
 
 class Ledger:
@@ -107,9 +122,9 @@ class Ledger:
         if self.budget.iterations is not None and self.iterations >= self.budget.iterations:
             self.stop.request("iterations")
 
-    def close(self, unfinished_cpu: float) -> None:
+    def close(self, unfinished_cpu: float, wall: float | None = None) -> None:
         """Stop the clock, and charge the runs that the stop cuts short."""
-        self._final_wall = self.wall
+        self._final_wall = self.wall if wall is None else wall
         self.cpu += unfinished_cpu
 
     def pause(self, paused: bool) -> None:

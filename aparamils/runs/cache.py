@@ -1,10 +1,13 @@
 """The run cache in memory, and the rule for reusing a run."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.space.configuration import Configuration, Value
+
+_SHORT_ANSWER = 100
 
 RunKey = tuple[str, Pair]
 EarlierRun = tuple[Mapping[str, Value], Pair, RunResult]
@@ -30,8 +33,14 @@ class RunCache:
 
     def __init__(self) -> None:
         self._results: dict[RunKey, RunResult] = {}
-        self.on_result: Callable[[RunKey, RunResult], None] = lambda key, result: None
-        """Told of every result that arrives, from a run or from the disk."""
+        self._on_result: Callable[[RunKey, RunResult], None] = lambda key, result: None
+
+    def report_to(self, listener: Callable[[RunKey, RunResult], None]) -> None:
+        """Tell one listener of every result: those at hand, and those to come from a run or the disk."""
+        if listener != self._on_result:
+            self._on_result = listener
+            for key, result in self._results.items():
+                listener(key, result)
 
     def is_ready(self, instance: Instance) -> bool:
         """Whether lookups for an instance are complete without `prepare`."""
@@ -58,7 +67,9 @@ class RunCache:
         self._merge((configuration.id, pair), result)
 
     def _merge(self, key: RunKey, result: RunResult) -> None:
-        self.on_result(key, result)
+        if len(result.answer) > _SHORT_ANSWER:  # most runs on an instance have the same one
+            result = replace(result, answer=sys.intern(result.answer))
+        self._on_result(key, result)
         old = self._results.get(key)
         if old is None or is_stronger(result, old):
             # Evidence can run to kilobytes, and the session keeps the first few failures itself.

@@ -37,16 +37,10 @@ def run_interruptibly(work: Callable[[Stop], Awaitable[T]]) -> T:
 def run_cancellably(work: Callable[[], Awaitable[T]]) -> T:
     """For work with no partial result: a signal cancels it, and KeyboardInterrupt follows its clean-up."""
 
-    async def cancel_on(stop: Stop, scope: anyio.CancelScope) -> None:
-        await stop.wait()
-        scope.cancel()
-
     async def race(stop: Stop) -> list[T]:
         results = []
-        async with anyio.create_task_group() as tasks:
-            tasks.start_soon(cancel_on, stop, tasks.cancel_scope)
+        async with stop.cancelling():
             results.append(await work())
-            tasks.cancel_scope.cancel()
         return results
 
     for result in run_interruptibly(race):

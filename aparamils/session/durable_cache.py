@@ -1,13 +1,16 @@
 """The memory cache, filled from the cache database and written back to it in batches."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 import anyio
 from anyio.to_thread import run_sync
 
 from aparamils.runs.cache import EarlierRun, RunCache
-from aparamils.runs.records import Instance, Pair, RunResult
-from aparamils.scenario.model import Scenario
+from aparamils.runs.records import Instance, Pair, RunResult, Status
+from aparamils.scenario.model import InstanceSet, Metric, RunSpec, Scenario
+from aparamils.session.edits import EditWatch, FileEdited
 from aparamils.space.configuration import Configuration, Value
 from aparamils.store.cache_database import CacheDatabase, StoredRun
 from aparamils.targets.identity import call_identity, cpu_model, instance_identity, target_identity
@@ -19,13 +22,31 @@ FLUSH_SECONDS = 0.06
 class DurableCache(RunCache):
     """An instance is digested when it is first used, so a million of them cost nothing up front."""
 
-    def __init__(self, scenario: Scenario, database: CacheDatabase) -> None:
-        """Blocks while it digests the target's files."""
+    def __init__(
+        self,
+        spec: RunSpec,
+        train: InstanceSet,
+        database: CacheDatabase,
+        *,
+        needed: Collection[str] = (),
+        model: str = "",
+    ) -> None:
+        """Blocks while it digests the target's files.
+
+        Args:
+            needed: The metrics that the objective uses.
+            model: The CPU on which runs are done, if it is not this machine's.
+        """
         super().__init__()
-        self._scenario = scenario
+        self._spec = spec
+        self._train = train
         self._database = database
-        self.identity = target_identity(scenario.spec, database.digest)
-        self.cpu_model = cpu_model()
+        self.edits = EditWatch(spec.target, database.digest)
+        self.identity = target_identity(spec, self.edits.digest_for(None))
+        self.metric_keys = {name: _metric_key(name, metric) for name, metric in spec.metrics.items()}
+        """What each metric is stored under."""
+        self._needed = {*self.metric_keys.values(), *({"memory"} & set(needed))}
+        self.cpu_model = model or cpu_model()
         self.runs_on_other_cpus = database.select_target(self.identity, self.cpu_model)
         self.has_success = database.has_success()
         if not self.has_success:
@@ -35,12 +56,14 @@ class DurableCache(RunCache):
         self._numbers: dict[Instance, int] = {}
         self._instances: dict[int, list[Instance]] = {}
         self._preparing: dict[Instance, anyio.Lock] = {}
+        self._finished: set[Instance] = set()
+        self._edited: FileEdited | None = None
         self._new_runs: list[StoredRun] = []
         self._new_configurations: dict[str, Mapping[str, Value]] = {}
 
     def identify(self, instance: Instance) -> str:
         """Blocks."""
-        return instance_identity(self._scenario.spec, instance, self._database.digest)
+        return instance_identity(self._spec, instance, self.edits.digest_for(instance))
 
     def is_ready(self, instance: Instance) -> bool:
         return instance in self._numbers
@@ -62,7 +85,7 @@ class DurableCache(RunCache):
             return []
         # Matched by base name, because the folder may have moved; the identity then decides.
         names = {_base_name(instance) for instance, _ in latest}
-        train = dict.fromkeys(i for i in self._scenario.train.instances if _base_name(i) in names)
+        train = dict.fromkeys(i for i in self._train.instances if _base_name(i) in names)
         for instance in train:
             await self.prepare(instance)
         in_training = {self._numbers[instance]: instance for instance in train}
@@ -74,31 +97,47 @@ class DurableCache(RunCache):
 
     def add(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
         super().add(configuration, pair, result)
-        call = call_identity(self._scenario.target, configuration.active)
+        self._finished.add(pair.instance)
+        if result.doubtful:
+            return
+        call = call_identity(self._spec.target, configuration.active)
+        keys = self.metric_keys
+        metrics = dict.fromkeys(self._needed) | {keys.get(n, n): value for n, value in result.metrics.items()}
         self._new_runs.append(
-            StoredRun(self._numbers[pair.instance], configuration.id, call, pair.seed, result)
+            StoredRun(self._numbers[pair.instance], configuration.id, call, pair.seed, result, metrics)
         )
         self._new_configurations[configuration.id] = configuration.active
 
     @property
     def has_news(self) -> bool:
-        return bool(self._new_runs)
+        return bool(self._finished)
 
     async def flush(self, then: Callable[[], None] = lambda: None) -> None:
         """Write our new runs and take in other tuners'. Cancelling it loses nothing.
 
         `then` follows in the same thread, since a switch of threads costs more than a small write.
+
+        Raises:
+            FileEdited: Nothing was written, and nothing will be.
         """
+        if self._edited:
+            raise self._edited
+        finished, self._finished = self._finished, set()
         runs, configurations = self._new_runs, self._new_configurations
         self._new_runs, self._new_configurations = [], {}
 
         def write() -> list[StoredRun]:
+            self.edits.check(finished)
             theirs = self._valid(self._database.exchange(runs, configurations))
             then()
             return theirs
 
         with anyio.CancelScope(shield=True):
-            self._absorb(await run_sync(write))
+            try:
+                self._absorb(await run_sync(write))
+            except FileEdited as error:
+                self._edited = error
+                raise
 
     def _load(self, instance: Instance) -> tuple[str, int, list[StoredRun]]:
         identity = self.identify(instance)
@@ -106,12 +145,23 @@ class DurableCache(RunCache):
         return identity, number, self._valid(runs)
 
     def _valid(self, runs: list[StoredRun]) -> list[StoredRun]:
-        """The runs whose parameters would still be passed in the same words."""
-        target = self._scenario.target
+        """The runs that have the metrics, and whose parameters would still be passed in the same words."""
+        target = self._spec.target
+        runs = [self._with_metrics(run) for run in runs if self._has_metrics(run)]
         if not target.param_args:
             return [run for run in runs if not run.call]
         values = self._database.configurations({run.configuration for run in runs})
         return [run for run in runs if run.call == call_identity(target, values[run.configuration])]
+
+    def _has_metrics(self, run: StoredRun) -> bool:
+        has_cost = run.result.status is Status.SUCCESS or run.result.value is not None
+        return not has_cost or self._needed <= run.metrics.keys()
+
+    def _with_metrics(self, run: StoredRun) -> StoredRun:
+        found = {key: value for key, value in run.metrics.items() if key.isidentifier()}
+        found |= {name: run.metrics.get(key) for name, key in self.metric_keys.items()}
+        metrics = {name: value for name, value in found.items() if value is not None}
+        return run._replace(result=replace(run.result, metrics=metrics), metrics={}) if metrics else run
 
     def _absorb(self, runs: list[StoredRun]) -> None:
         for run in runs:
@@ -121,3 +171,15 @@ class DurableCache(RunCache):
 
 def _base_name(instance: Instance) -> str:
     return instance.name.rpartition("/")[2]
+
+
+def needed_metrics(scenario: Scenario) -> set[str]:
+    """The names that the objective and its constraints use."""
+    constrained = (name for constraint in scenario.constraints for name in constraint.metrics)
+    return {scenario.objective.measure, *filter(None, [scenario.objective.versus]), *constrained}
+
+
+def _metric_key(name: str, metric: Metric) -> str:
+    """A metric is known by where it is read, so renaming it repeats no run and redefining it repeats all."""
+    source = [metric.pattern, metric.output_size, metric.file_size]
+    return json.dumps(source) if any(source) else name

@@ -1,6 +1,8 @@
-"""Tells a target that is broken from one whose first configurations happen to crash."""
+"""Tells a target that is broken from one whose first configurations happen to fail, and warns early."""
 
 import random
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import anyio
 
@@ -9,33 +11,55 @@ from aparamils.runs.broker import Broker, Job
 from aparamils.runs.records import Failure, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
+from aparamils.session.blame import MOST_VALUES, blame_crashes
+from aparamils.session.durable_cache import needed_metrics
+from aparamils.space.configuration import Value
+from aparamils.targets.diagnosis import remedy
+from aparamils.wording import duration
 
 _ALARM = 3
-"""Failures, with nothing else, after which the probes start."""
+"""Failures, with nothing else, after which other configurations are tried."""
 _FEWEST_PROBES = 4
 _MOST_PROBES = 60
 _PATIENCE_SECONDS = 3.0
+_NOTABLE_TIMEOUTS = 8
+_FAILED = (Status.CRASH, Status.MEMOUT, Status.WRONG)
 
 
 class HealthCheck:
     """The search may spend a hundred runs on one configuration, so this tries others beside it."""
 
-    def __init__(self, scenario: Scenario, broker: Broker, *, has_worked: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, broker: Broker, warn: Callable[[str], None], *, has_worked: bool
+    ) -> None:
         self._scenario = scenario
         self._broker = broker
-        self._has_worked = has_worked
-        self._failures = 0
+        self._warn = warn
+        self._has_worked = self._has_solved = has_worked
+        self._failures = self._timeouts = 0
         self._first_failure: Failure | None = None
+        self._unseen_metrics = set(scenario.metrics)
+        self._successes = 0
         self._alarm = anyio.Event()
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        if result.status not in (Status.CRASH, Status.MEMOUT):
+        if result.status not in _FAILED:
             self._has_worked = True
         elif not self._has_worked:
             self._failures += 1
             self._first_failure = self._first_failure or result.failure
             if self._failures == _ALARM:
                 self._alarm.set()
+        if result.status is Status.SUCCESS or result.value is not None:
+            self._has_solved = True
+            self._check_metrics(job, result)
+        elif result.status is Status.TIMEOUT and job.captime >= self._scenario.target.cutoff:
+            self._timeouts += 1
+            if self._timeouts == _NOTABLE_TIMEOUTS and not self._has_solved:
+                self._warn(
+                    f"no run has ended within the cutoff of {duration(job.captime)} so far. Unless only a "
+                    "few configurations are meant to, raise target.cutoff or use easier instances."
+                )
 
     async def watch(self) -> None:
         await self._alarm.wait()
@@ -46,15 +70,81 @@ class HealthCheck:
             if self._has_worked or (probe >= _FEWEST_PROBES and anyio.current_time() > deadline):
                 break
             await self._broker.run(
-                scenario.space.sample(rng), pairs[probe % pairs.limit], scenario.target.cutoff
+                scenario.search_space.sample(rng), pairs[probe % pairs.limit], scenario.target.cutoff
             )
         self.raise_if_broken()
 
     def raise_if_broken(self) -> None:
-        if self._failures and not self._has_worked:
+        if self._first_failure and not self._has_worked:
             raise TargetError(
                 f"every run of the target failed ({self._failures} of {self._failures}). The first:\n"
                 f"{self._first_failure}",
-                "Try that command in that folder. If its result is right, adjust target.success_exit_codes, "
-                "success_pattern or cost_pattern.",
+                remedy(self._scenario.spec, self._first_failure),
             )
+
+    def _check_metrics(self, job: Job, result: RunResult) -> None:
+        """A metric that the objective needs and that no run gives would leave the whole search blind."""
+        self._successes += 1
+        for name, metric in self._scenario.metrics.items():
+            if name in result.metrics:
+                self._unseen_metrics.discard(name)
+                continue
+            source = "pattern" if metric.pattern else "file_size" if metric.file_size else ""
+            given = ", ".join(sorted(result.metrics.keys() - {"memory"})) or "none"
+            advice = (
+                f"Compare metrics.{name}.{source} with what a run leaves; `aparamils check` shows one."
+                if source
+                else f"Return it as a finite number in the function's dictionary, which had: {given}."
+            )
+            is_needed = name in needed_metrics(self._scenario)
+            if is_needed and name in self._unseen_metrics and self._successes >= 4 * _ALARM:
+                raise TargetError(
+                    f"none of {self._successes} runs gave a finite value for the metric {name}", advice
+                )
+            effect = "Such a run counts against its configuration. " if is_needed else ""
+            self._warn(f"a run gave no finite value for the metric {name}. {effect}{advice}")
+
+
+@dataclass
+class _Tally:
+    values: Mapping[str, Value]
+    crashes: int = 0
+    runs: int = 0
+
+
+class CrashWatch:
+    """Names a value with which most runs fail, as soon as the runs show it."""
+
+    def __init__(self, scenario: Scenario, warn: Callable[[str], None]) -> None:
+        self._space = scenario.space
+        self._cutoff = scenario.target.cutoff
+        self._warn = warn
+        self._tallies: dict[str, _Tally] = {}
+        self._room = MOST_VALUES // (10 * len(scenario.space.parameters))
+        self._failure: Failure | None = None
+        self._crashes = self._runs = 0
+        self._next_look: float | None = 0
+
+    def run_finished(self, job: Job, result: RunResult) -> None:
+        if self._next_look is None or (result.status is Status.TIMEOUT and job.captime < self._cutoff):
+            return
+        if (tally := self._tallies.get(job.configuration.id)) is None:
+            if len(self._tallies) > self._room:
+                return
+            tally = self._tallies[job.configuration.id] = _Tally(job.configuration.active)
+        crashed = result.status in (Status.CRASH, Status.MEMOUT)
+        tally.crashes, tally.runs = tally.crashes + crashed, tally.runs + 1
+        self._crashes, self._runs = self._crashes + crashed, self._runs + 1
+        if crashed and result.failure:
+            self._failure = result.failure
+        if self._crashes >= _ALARM and self._failure and self._runs >= self._next_look:
+            self._next_look = 1.3 * self._runs
+            outcomes = [(each.values, each.crashes, each.runs) for each in self._tallies.values()]
+            if sentence := blame_crashes(self._space, outcomes):
+                self._next_look = None
+                last_line = self._failure.output.strip().rpartition("\n")[2][:200]
+                said = f", after {last_line!r}" if last_line else ""
+                self._warn(
+                    f"{sentence}. The latest ended with {self._failure.kind}{said}. If the target rejects "
+                    "that value, remove it from the scenario, which saves runs."
+                )

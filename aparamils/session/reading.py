@@ -1,24 +1,30 @@
 """Reading a session's folder, whether it is finished, running or was killed."""
 
-from contextlib import closing
+import os
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from aparamils.errors import InputError
+from aparamils.errors import AparamilsError, InputError
+from aparamils.runs.broker import Broker
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.snapshot import from_snapshot
 from aparamils.session.publishing import build_result
 from aparamils.session.result import Result
 from aparamils.session.resuming import locate, stored_cache
 from aparamils.session.state import State
+from aparamils.session.workers import open_runs
 from aparamils.space.configuration import Configuration
 from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import SessionDatabase
-from aparamils.validation.validation import Validation
 
 
 @dataclass(frozen=True)
 class StoredSession:
+    """A session's folder as it was when read."""
+
     folder: Path
     cache: Path
     scenario: Scenario
@@ -26,8 +32,38 @@ class StoredSession:
     incumbent: Configuration | None
     running: bool
 
+    @property
+    def done(self) -> float:
+        """The share spent of the budget's nearest limit."""
+        budget, result = self.scenario.budget, self.result
+        limits = [
+            (result.wall, budget.wall),
+            (result.cpu, budget.cpu),
+            (result.iterations, budget.iterations),
+        ]
+        shares = [spent / limit for spent, limit in [*limits, (result.counts.executed, budget.runs)] if limit]
+        return min(1.0, max(shares, default=0.0))
 
-def read_session(path: Path | str) -> StoredSession:
+    def open_runs(
+        self, scenario: Scenario, *, cluster: Any = None, warn: Callable[[str], None] = lambda text: None
+    ) -> AbstractAsyncContextManager[Broker]:
+        """For more runs of the session's target, under `scenario`'s settings, with its cache and builds."""
+        if self.running and cluster is None:
+            warn("the session is still running, so its runs and these compete for the cores")
+        builds = SessionFolder(self.folder).builds
+        return open_runs(scenario, self.cache, cluster=cluster, builds=builds, warn=warn)
+
+    def require_incumbent(self) -> Configuration:
+        if self.incumbent is None:
+            raise AparamilsError(
+                "this session has solved nothing, so it has no incumbent",
+                "Let it run for longer, or tune with a longer cutoff or easier instances.",
+                where=str(self.folder),
+            )
+        return self.incumbent
+
+
+def read_session(path: str | os.PathLike[str], *, with_runs: bool = True) -> StoredSession:
     folder = SessionFolder(Path(path).expanduser())
     no_session = InputError(
         "this folder holds no session",
@@ -39,16 +75,10 @@ def read_session(path: Path | str) -> StoredSession:
     with closing(SessionDatabase(folder.database, read_only=True)) as database:
         if (snapshot := database.fact("scenario")) is None:
             raise no_session
-        directory = database.fact("directory")
-        scenario = from_snapshot(snapshot, locate(folder, directory, Path(directory["absolute"])))
-        state = State.read(database, scenario)
-        stored = database.fact("validation")
-        validation = Validation.from_json(stored) if stored else None
-        result = build_result(scenario, state, database, validation, folder.path, with_runs=True)
+        place = database.fact("directory")
+        directory = locate(folder, place, Path(place["absolute"]))
+        scenario = from_snapshot(snapshot, directory, functions=folder.functions)
+        state = State.read(database, scenario.space)
+        result = build_result(scenario, state, database, folder.path, with_runs=with_runs)
         cache = stored_cache(folder, database)
-    best = (
-        scenario.space.complete(state.incumbent.assignment)
-        if state.incumbent and state.totals.solved
-        else None
-    )
-    return StoredSession(folder.path, cache, scenario, result, best, folder.is_locked())
+    return StoredSession(folder.path, cache, scenario, result, state.best(scenario.space), folder.is_locked())

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aparamils.runs.records import Failure
 from aparamils.session.events import Incumbent, RunRecord
 from aparamils.space.configuration import Value
-
-if TYPE_CHECKING:
-    from aparamils.validation.validation import Validation
+from aparamils.validation.front import FrontTest
+from aparamils.validation.validation import Validation
 
 STOP_REASONS = {
     "wall": "the wall-time budget is spent",
@@ -24,6 +23,7 @@ STOP_REASONS = {
     "exhausted": "the search has nothing left to learn",
     "callback": "the callback stopped it",
     "interrupted": "it was interrupted",
+    "edited": "a file of the target changed",
     "failed": "the target failed",
     "unfinished": "it has not finished",
 }
@@ -133,8 +133,12 @@ class Result:
     """False if nothing met the constraints. The incumbent is then the nearest miss."""
     front: Sequence[FrontPoint] = ()
     """Under `versus`, by rising cost."""
-    front_test: Any = None
+    front_test: FrontTest | None = None
     train_comparison: TrainComparison | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that an earlier release pickled lacks the later fields."""
+        vars(self).update({"metrics": {}, "default_metrics": {}} | state)
 
     def to_json(self) -> dict[str, Any]:
         """The content of `result.json`."""
@@ -143,10 +147,20 @@ class Result:
             "changed": self.changed,
             "command": self.command,
             "objective": self.objective,
-            "train": {"cost": self.train_cost, "runs": self.train_runs},
+            "train": {
+                "cost": self.train_cost,
+                "runs": self.train_runs,
+                "against_default": self.train_comparison and asdict(self.train_comparison),
+            },
             "test": self.validation.to_json() if self.validation else None,
             "runs": asdict(self.counts),
             "failures": asdict(self.failures),
+            "answers": asdict(self.answers) | {"examples": list(map(asdict, self.answers.examples))},
+            "metrics": dict(self.metrics),
+            "default_metrics": dict(self.default_metrics),
+            "feasible": self.feasible,
+            **({"front": [asdict(point) for point in self.front]} if self.front else {}),
+            **({"front_test": self.front_test.to_json()} if self.front_test else {}),
             "importance": self.importance,
             "warnings": self.warnings,
             "wall": self.wall,

@@ -2,23 +2,23 @@
 
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from anyio.to_thread import run_sync
 
 from aparamils.errors import InputError
 from aparamils.runs.budget import Stop
-from aparamils.runs.tasks import first_error
 from aparamils.scenario.model import Scenario
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import Observer
 from aparamils.session.result import Result
-from aparamils.session.resuming import choose_cache, open_search
+from aparamils.session.resuming import choose_cache, earlier_cpu_model, open_search, recall_answers
 from aparamils.session.session import Session
-from aparamils.session.workers import parallel_runs
+from aparamils.session.workers import Workers, new_referee, open_workers
 from aparamils.store.cache_database import CacheDatabase
 from aparamils.store.folder import SessionFolder
-from aparamils.targets.cores import usable_cores
-from aparamils.targets.runner import open_runner
+from aparamils.store.network import is_on_network
+from aparamils.targets.cores import core_warning, usable_cores
 
 
 async def run_session(
@@ -30,31 +30,56 @@ async def run_session(
     observer: Observer | None = None,
     stop: Stop | None = None,
     with_runs: bool = False,
+    cluster: Any = None,
+    keep_output: bool = False,
 ) -> Result:
     """Tune, then validate. The result's `runs` can be large, and stay empty unless `with_runs`."""
     _require_budget(scenario)
-    observer = observer or Observer()
+    observer, stop = observer or Observer(), stop or Stop()
     folder = None if out is None else SessionFolder(out)
-    with first_error():
-        async with AsyncExitStack() as stack:
-            runner = await stack.enter_async_context(open_runner(scenario.spec, parallel_runs(scenario)))
-            if folder:
-                stack.enter_context(folder.locked())
-            cache = choose_cache(folder, cache, fresh=fresh, observer=observer)
-            database = stack.enter_context(closing(await run_sync(CacheDatabase, cache)))
-            runs = await run_sync(DurableCache, scenario, database)
-            search = stack.enter_context(closing(open_search(folder, scenario, runs, cache, observer)))
-            session = Session(scenario, runner, runs, search, folder, observer)
-            for warning in _warnings(scenario, runs):
-                session.recorder.warn(warning)
-            _explain_capping(scenario, observer)
-            return await session.run(stop or Stop(), with_runs=with_runs)
-    raise AssertionError("nothing on the stack suppresses an error")
+    session: Session | None = None
+
+    def warn(text: str) -> None:
+        (session.recorder.warn if session else observer.warning)(text)
+
+    # A cluster may keep us waiting for its first worker, and there is no result to give until then.
+    async with stop.cancelling(lambda: cluster is not None and session is None), AsyncExitStack() as stack:
+        if folder:
+            stack.enter_context(folder.locked())
+        opening = open_workers(
+            scenario,
+            warn=warn,
+            cluster=cluster,
+            functions=folder.functions if folder else None,
+            builds=folder.builds if folder else None,
+            cpu_model=None if fresh or cluster is None else earlier_cpu_model(folder),
+        )
+        workers = await stack.enter_async_context(opening)
+        cache = choose_cache(folder, cache, fresh=fresh, observer=observer)
+        database = stack.enter_context(closing(await run_sync(CacheDatabase, cache)))
+        runs, referee = await run_sync(workers.cache, database), new_referee(scenario)
+        search, inherited = open_search(folder, workers.scenario, runs, cache, observer)
+        stack.callback(search.close)
+        await recall_answers(search, scenario.space, runs, referee)
+        session = Session(workers, runs, referee, search, folder, observer, inherited)
+        if keep_output:
+            session.keep_output()
+        for warning in _warnings(scenario, workers, runs):
+            warn(warning)
+        _explain_capping(scenario, observer)
+        for path in dict.fromkeys(filter(None, (out, cache and cache.parent))):
+            if is_on_network(path):
+                observer.note(
+                    f"{path} is on a network file system, so runs are stored in a slower, safe way."
+                )
+        return await session.run(stop, with_runs=with_runs)
+    raise KeyboardInterrupt
 
 
 def _require_budget(scenario: Scenario) -> None:
     budget = scenario.budget
-    if all(limit is None for limit in (budget.wall, budget.cpu, budget.runs, budget.iterations)):
+    limits = (budget.wall, budget.cpu, budget.runs, budget.iterations, budget.goal, budget.patience)
+    if all(limit is None for limit in limits):
         raise InputError(
             "the search has no budget",
             'Add one, such as wall = "10m" under [budget], or give --wall, --cpu or --runs.',
@@ -62,14 +87,16 @@ def _require_budget(scenario: Scenario) -> None:
         )
 
 
-def _warnings(scenario: Scenario, cache: DurableCache) -> list[str]:
+def _warnings(scenario: Scenario, workers: Workers, cache: DurableCache) -> list[str]:
     warnings = list(scenario.warnings)
-    slots, cores = parallel_runs(scenario) * scenario.target.cores, usable_cores()
+    slots, cores = 0 if workers.cpu_model else workers.slots * scenario.target.cores, usable_cores()
     if slots > cores:
         warnings.append(
             f"{slots} workers exceed the {cores} usable cores, so runs will slow each other down; "
             "lower --workers or target.cores"
         )
+    elif slots and scenario.scorer.timed:
+        warnings.append(core_warning(slots))
     warnings += [
         f"{count} cached runs were measured on another CPU model ({model}) and are not used"
         for model, count in cache.runs_on_other_cpus.items()

@@ -1,26 +1,110 @@
-"""Opening a target together with its cache and its worker slots."""
+"""Opening a target, here or on a cluster, together with its cache and its worker slots."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import anyio
 from anyio.to_thread import run_sync
 
 from aparamils.runs.broker import Broker
-from aparamils.runs.tasks import first_error
-from aparamils.scenario.model import Scenario
-from aparamils.session.durable_cache import FLUSH_SECONDS, DurableCache
+from aparamils.runs.budget import Ledger
+from aparamils.runs.records import Runner
+from aparamils.runs.referee import Referee
+from aparamils.runs.tasks import first_error, in_background
+from aparamils.scenario.model import Answer, Scenario
+from aparamils.session.durable_cache import FLUSH_SECONDS, DurableCache, needed_metrics
 from aparamils.store.cache_database import CacheDatabase
-from aparamils.targets.cores import usable_cores
+from aparamils.targets.answers import agree
+from aparamils.targets.cores import physical_cores, usable_cores
 from aparamils.targets.runner import open_runner
 
 _IDLE_TICKS = 8
 
 
 def parallel_runs(scenario: Scenario, workers: int | None = None) -> int:
-    """How many runs fit at once, when each takes `target.cores` slots."""
-    return max(1, (workers or scenario.search.workers or usable_cores()) // scenario.target.cores)
+    """How many runs fit on this machine at once, when each takes `target.cores` slots."""
+    cores = workers or scenario.search.workers or usable_cores()
+    return max(1, (physical_cores() if isinstance(cores, str) else cores) // scenario.target.cores)
+
+
+def new_referee(scenario: Scenario) -> Referee:
+    tolerance = (scenario.answer or Answer()).tolerance
+    return Referee(
+        scenario.space.default,
+        partial(agree, tolerance=tolerance),
+        cutoff=scenario.target.cutoff,
+        checks=scenario.answer is not None,
+    )
+
+
+@dataclass
+class Workers:
+    """A runner, and the number of runs that it can do at the moment."""
+
+    scenario: Scenario
+    """With its functions packed."""
+    runner: Runner
+    slots: int
+    cpu_model: str = ""
+    """A cluster's; empty for this machine."""
+    _broker: Broker | None = None
+
+    def cache(self, database: CacheDatabase) -> DurableCache:
+        """Blocks."""
+        scenario = self.scenario
+        needed = needed_metrics(scenario)
+        return DurableCache(scenario.spec, scenario.train, database, needed=needed, model=self.cpu_model)
+
+    def broker(self, cache: DurableCache, referee: Referee, ledger: Ledger | None = None) -> Broker:
+        """The latest broker follows the number of slots."""
+        self._broker = Broker(self.runner, cache, max(1, self.slots), ledger, referee)
+        self.resize(self.slots)
+        return self._broker
+
+    def resize(self, slots: int) -> None:
+        self.slots = slots
+        if self._broker is not None:
+            self._broker.resize(slots)
+
+
+@asynccontextmanager
+async def open_workers(
+    scenario: Scenario,
+    *,
+    warn: Callable[[str], None],
+    cluster: Any = None,
+    functions: Path | None = None,
+    builds: Path | None = None,
+    cpu_model: str | None = None,
+) -> AsyncIterator[Workers]:
+    """Functions and builds are kept in temporary folders unless others are given.
+
+    On a cluster this waits for the first worker, and prefers those of `cpu_model`.
+    """
+    workers: Workers | None = None
+
+    def on_slots(slots: int) -> None:
+        if workers is not None:
+            workers.resize(slots)
+
+    async with AsyncExitStack() as stack:
+        spec = scenario.spec
+        scenario = replace(scenario, target=spec.target, answer=spec.answer)
+        if cluster is None:
+            slots = parallel_runs(scenario)
+            runner = await stack.enter_async_context(open_runner(spec, slots, builds=builds))
+            workers = Workers(scenario, runner, slots)
+        else:
+            from aparamils.cluster.runner import open_cluster  # only a cluster needs its imports
+
+            opening = open_cluster(spec, cluster, on_slots=on_slots, warn=warn, cpu_model=cpu_model)
+            remote = await stack.enter_async_context(opening)
+            workers = Workers(scenario, remote, remote.slots, remote.cpu_model)
+        yield workers
 
 
 @asynccontextmanager
@@ -38,23 +122,26 @@ async def flushing(cache: DurableCache, flush: Callable[[], Awaitable[None]]) ->
                 await flush()
 
     try:
-        with first_error():
-            async with anyio.create_task_group() as tasks:
-                tasks.start_soon(keep_flushing)
-                yield
-                tasks.cancel_scope.cancel()
+        async with in_background(keep_flushing):
+            yield
     finally:
         await flush()
 
 
 @asynccontextmanager
 async def open_runs(
-    scenario: Scenario, cache: Path | None, workers: int | None = None
+    scenario: Scenario,
+    cache: Path | None,
+    *,
+    cluster: Any = None,
+    builds: Path | None = None,
+    warn: Callable[[str], None] = lambda text: None,
 ) -> AsyncIterator[Broker]:
     """For runs outside a search, such as those of validation and ablation."""
-    width = parallel_runs(scenario, workers)
     with first_error(), closing(await run_sync(CacheDatabase, cache)) as database:
-        async with open_runner(scenario.spec, width) as runner:
-            runs = await run_sync(DurableCache, scenario, database)
-            async with flushing(runs, runs.flush):
-                yield Broker(runner, runs, width)
+        async with open_workers(scenario, warn=warn, cluster=cluster, builds=builds) as workers:
+            runs, referee = await run_sync(workers.cache, database), new_referee(scenario)
+            referee.on_warning = warn
+            broker = workers.broker(runs, referee)
+            async with flushing(runs, runs.flush), in_background(broker.ledger.watch_suspension):
+                yield broker

@@ -13,25 +13,22 @@ from aparamils.runs.records import Instance, RunResult, Status
 from aparamils.space.configuration import Value, spell
 from aparamils.store.database import Database, Format, from_blob, insert_rows, to_blob
 
-CACHE_FORMAT = Format(
-    "run cache",
-    application_id=0x61704943,
-    version=1,
-    schema=(
-        "CREATE TABLE targets (id INTEGER PRIMARY KEY, identity TEXT NOT NULL, cpu_model TEXT NOT NULL,"
-        " UNIQUE (identity, cpu_model))",
-        "CREATE TABLE instances (id INTEGER PRIMARY KEY, identity TEXT NOT NULL UNIQUE, name BLOB NOT NULL,"
-        " specifics BLOB NOT NULL)",
-        "CREATE TABLE configurations (id TEXT PRIMARY KEY, active TEXT NOT NULL)",
-        "CREATE TABLE runs (id INTEGER PRIMARY KEY, target INTEGER NOT NULL, instance INTEGER NOT NULL,"
-        " configuration TEXT NOT NULL, call TEXT NOT NULL, seed INTEGER NOT NULL, status TEXT NOT NULL,"
-        " runtime REAL NOT NULL, captime REAL NOT NULL, cpu REAL NOT NULL, wall REAL NOT NULL, value REAL,"
-        " answer TEXT NOT NULL)",
-        "CREATE INDEX runs_by_instance ON runs (target, instance)",
-        "CREATE TABLE files (path BLOB PRIMARY KEY, signature TEXT NOT NULL, digest TEXT NOT NULL)",
-    ),
+_FORMAT_1 = (
+    "CREATE TABLE targets (id INTEGER PRIMARY KEY, identity TEXT NOT NULL, cpu_model TEXT NOT NULL,"
+    " UNIQUE (identity, cpu_model))",
+    "CREATE TABLE instances (id INTEGER PRIMARY KEY, identity TEXT NOT NULL UNIQUE, name BLOB NOT NULL,"
+    " specifics BLOB NOT NULL)",
+    "CREATE TABLE configurations (id TEXT PRIMARY KEY, active TEXT NOT NULL)",
+    "CREATE TABLE runs (id INTEGER PRIMARY KEY, target INTEGER NOT NULL, instance INTEGER NOT NULL,"
+    " configuration TEXT NOT NULL, call TEXT NOT NULL, seed INTEGER NOT NULL, status TEXT NOT NULL,"
+    " runtime REAL NOT NULL, captime REAL NOT NULL, cpu REAL NOT NULL, wall REAL NOT NULL, value REAL,"
+    " answer TEXT NOT NULL)",
+    "CREATE INDEX runs_by_instance ON runs (target, instance)",
+    "CREATE TABLE files (path BLOB PRIMARY KEY, signature TEXT NOT NULL, digest TEXT NOT NULL)",
 )
-_COLUMNS = "instance, configuration, call, seed, status, runtime, captime, cpu, wall, value, answer"
+_FORMAT_2 = ("ALTER TABLE runs ADD COLUMN metrics TEXT NOT NULL DEFAULT '{}'",)
+CACHE_FORMAT = Format("run cache", 0x61704943, (_FORMAT_1, _FORMAT_2))
+_COLUMNS = "instance, configuration, call, seed, status, runtime, captime, cpu, wall, value, answer, metrics"
 _SETTLED_SECONDS = 2.0
 
 
@@ -42,6 +39,9 @@ class StoredRun(NamedTuple):
     """Identifies the `args` texts that the configuration was passed with; empty if there were none."""
     seed: int
     result: RunResult
+    """Its own `metrics` are not stored."""
+    metrics: Mapping[str, float | None]
+    """By the key of their definition. None was looked for and not found."""
 
 
 class CacheDatabase:
@@ -93,7 +93,9 @@ class CacheDatabase:
     def retire_failures(self) -> None:
         """Keep the target's failures so far, but under a negative target number, which nothing looks up."""
         with self._database.changing() as sql:
-            query = "UPDATE runs SET target = -target WHERE target = ? AND status IN ('crash', 'memout')"
+            query = (
+                "UPDATE runs SET target = -target WHERE target = ? AND status IN ('crash', 'memout', 'wrong')"
+            )
             sql.execute(query, (self._target,))
 
     def load_instance(self, identity: str, instance: Instance) -> tuple[int, list[StoredRun]]:
@@ -140,11 +142,13 @@ class CacheDatabase:
     def _row(self, run: StoredRun) -> tuple[Any, ...]:
         result = run.result
         measured = (result.runtime, result.captime, result.cpu, result.wall, result.value, result.answer)
-        return (self._target, *run[:4], str(result.status), *measured)
+        return (self._target, *run[:4], str(result.status), *measured, json.dumps(run.metrics))
 
     def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
         rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
         return [
-            StoredRun(instance, configuration, call, seed, RunResult(Status(status), *measured))
-            for instance, configuration, call, seed, status, *measured in rows
+            StoredRun(
+                instance, configuration, call, seed, RunResult(Status(status), *measured), json.loads(metrics)
+            )
+            for instance, configuration, call, seed, status, *measured, metrics in rows
         ]

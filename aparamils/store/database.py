@@ -7,10 +7,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from aparamils.errors import StoreError
 from aparamils.store.files import FREE_SPACE, MAKE_WRITABLE, writing
+from aparamils.store.network import is_on_network
 
 _BUSY_SECONDS = 30.0
 _ROWS_PER_STATEMENT = 32
@@ -20,8 +22,12 @@ _ROWS_PER_STATEMENT = 32
 class Format:
     name: str
     application_id: int
-    version: int
-    schema: tuple[str, ...]
+    migrations: tuple[tuple[str, ...], ...]
+    """The statements that lead to each format from the one before it; the first makes format 1."""
+
+    @property
+    def version(self) -> int:
+        return len(self.migrations)
 
 
 def to_blob(text: str) -> bytes:
@@ -42,12 +48,16 @@ def insert_rows(sql: sqlite3.Connection, insert: str, rows: Sequence[Sequence[ob
 
 
 class Database:
-    """Usable from any thread, one at a time. Without a path it lives in memory."""
+    """Usable from any thread, one at a time. Without a path it lives in memory.
+
+    An older format is migrated when the file is opened for writing. A reader gets it as it is.
+    """
 
     def __init__(self, path: Path | None, file_format: Format, *, read_only: bool = False) -> None:
         self.path = path
         self._format = file_format
         self._lock = threading.Lock()
+        self._on_network = path is not None and is_on_network(path)
         with self._explaining():
             self._connection = self._connect(read_only)
         try:
@@ -55,8 +65,10 @@ class Database:
                 is_new = self._inspect()
             if is_new and read_only:
                 raise self._error(f"the {file_format.name} is still empty", "Start the session first.")
-            if not read_only:
-                self._set_up(is_new)
+            if read_only:
+                self._connection.execute("PRAGMA query_only = 1")
+            else:
+                self._set_up()
         except BaseException:
             self._connection.close()
             raise
@@ -88,6 +100,8 @@ class Database:
             if not read_only:
                 with writing(self.path.parent):
                     self.path.parent.mkdir(parents=True, exist_ok=True)
+            elif self._on_network and os.access(self.path, os.W_OK):
+                address += "?mode=rw"  # the journal of a killed writer has to be rolled back
             elif os.access(self.path.parent, os.W_OK) or Path(f"{self.path}-wal").exists():
                 address += "?mode=ro"
             else:
@@ -104,33 +118,39 @@ class Database:
         version = self._value("PRAGMA user_version")
         if isinstance(version, int) and version > expected:
             raise self._error(
-                f"this {name} has format {version}, from a newer release; this one reads format {expected}",
+                f"this {name} has format {version}, from a newer release; this one writes format {expected}",
                 "It was left as it is. Upgrade aparamils, or choose another place with --out or --cache.",
             )
-        if self._value("PRAGMA application_id") != self._format.application_id or version != expected:
+        if self._value("PRAGMA application_id") != self._format.application_id or version not in range(
+            1, expected + 1
+        ):
             raise self._error(f"this database is not an aparamils {name}", "Name another file or folder.")
         if self._value("PRAGMA quick_check(1)") != "ok":
             raise self._damaged()
         return False
 
-    def _set_up(self, is_new: bool) -> None:
+    def _set_up(self) -> None:
+        # WAL survives any kill; a power cut may lose the last commits, never the file. But it needs shared
+        # memory, which a network file system lacks.
+        journal, synchronous = ("TRUNCATE", "FULL") if self._on_network else ("WAL", "NORMAL")
         with self._explaining():
-            self._switch_to_wal()
-            # In WAL mode this survives any kill; a power cut may lose the last commits, never the file.
-            self._connection.execute("PRAGMA synchronous = NORMAL")
+            self._set_journal(journal)
+            self._connection.execute(f"PRAGMA synchronous = {synchronous}")
         with self.changing() as connection:
-            if is_new and self._value("PRAGMA user_version") == 0:  # another tuner may have come first
-                for statement in self._format.schema:
+            # Read inside the transaction, since another tuner may have come first.
+            version = connection.execute("PRAGMA user_version").fetchone()[0]
+            if pending := self._format.migrations[version:]:
+                for statement in chain.from_iterable(pending):
                     connection.execute(statement)
                 connection.execute(f"PRAGMA application_id = {self._format.application_id}")
                 connection.execute(f"PRAGMA user_version = {self._format.version}")
 
-    def _switch_to_wal(self) -> None:
+    def _set_journal(self, mode: str) -> None:
         # SQLite does not wait for the lock that this needs when two tuners create one cache together.
         deadline = time.monotonic() + _BUSY_SECONDS
         while True:
             try:
-                self._connection.execute("PRAGMA journal_mode = WAL")
+                self._connection.execute(f"PRAGMA journal_mode = {mode}")
                 return
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:

@@ -2,16 +2,18 @@
 
 import fcntl
 import itertools
+import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from aparamils.errors import InputError
+from aparamils.errors import InputError, StoreError
 from aparamils.store.files import writing
 
 _LOCK_TRIES = 10
-_DERIVED = ("result.json", "trajectory.csv", "report.html", "ablation.json")
+_DERIVED = ("result.json", "trajectory.csv", "report.html", "ablation.json", "output")
 
 
 class SessionFolder:
@@ -21,6 +23,9 @@ class SessionFolder:
         self.cache = path / "cache.sqlite"
         self.result = path / "result.json"
         self.trajectory = path / "trajectory.csv"
+        self.functions = path / "functions"
+        self.builds = path / "builds"
+        self.output = path / "output"
         self._lock = path / ".lock"
 
     @contextmanager
@@ -32,8 +37,15 @@ class SessionFolder:
         with file:
             # A reader that checks `is_locked` holds the lock for an instant.
             for _ in range(_LOCK_TRIES):
-                if _try_lock(file.fileno(), fcntl.LOCK_EX):
-                    break
+                try:
+                    if _try_lock(file.fileno(), fcntl.LOCK_EX):
+                        break
+                except OSError as error:
+                    raise StoreError(
+                        f"this file system cannot lock files ({error.strerror})",
+                        "Choose a folder on a local disk with --out.",
+                        where=str(self.path),
+                    ) from None
                 time.sleep(0.01)
             else:
                 raise InputError(
@@ -58,14 +70,23 @@ class SessionFolder:
         # The session database goes last: until it has gone, a killed tuner still finds its search.
         names = [
             *_DERIVED,
-            *(f"{path.name}{suffix}" for path in databases for suffix in ("-wal", "-shm", "")),
+            *(f"{path.name}{suffix}" for path in databases for suffix in ("-wal", "-shm", "-journal", "")),
         ]
         with writing(shelf):
             shelf.mkdir(parents=True)
+            if self.functions.is_dir():  # the next search may need the same files, which can be large
+                shutil.copytree(self.functions, shelf / self.functions.name, copy_function=_link_or_copy)
             for name in names:
                 if (self.path / name).exists():
                     (self.path / name).rename(shelf / name)
         return shelf
+
+
+def _link_or_copy(source: str, copy: str) -> None:
+    try:
+        os.link(source, copy)
+    except OSError:
+        shutil.copy2(source, copy)
 
 
 def _try_lock(descriptor: int, kind: int) -> bool:

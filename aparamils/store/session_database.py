@@ -10,21 +10,21 @@ from aparamils.runs.records import Instance
 from aparamils.space.configuration import Value
 from aparamils.store.database import Database, Format, from_blob, insert_rows, to_blob
 
-SESSION_FORMAT = Format(
-    "session database",
-    application_id=0x61704953,
-    version=1,
-    schema=(
-        "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-        "CREATE TABLE trajectory (id INTEGER PRIMARY KEY, incumbent TEXT NOT NULL)",
-        "CREATE TABLE configurations (id TEXT PRIMARY KEY, active TEXT NOT NULL)",
-        "CREATE TABLE instances (name BLOB, specifics BLOB, identity TEXT NOT NULL,"
-        " PRIMARY KEY (name, specifics))",
-        "CREATE TABLE runs (finished REAL NOT NULL, chain INTEGER NOT NULL, configuration TEXT NOT NULL,"
-        " instance BLOB NOT NULL, seed INTEGER NOT NULL, captime REAL NOT NULL, status TEXT NOT NULL,"
-        " runtime REAL NOT NULL, cpu REAL NOT NULL, wall REAL NOT NULL, cost REAL, failure TEXT NOT NULL)",
-    ),
+_FORMAT_1 = (
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE trajectory (id INTEGER PRIMARY KEY, incumbent TEXT NOT NULL)",
+    "CREATE TABLE configurations (id TEXT PRIMARY KEY, active TEXT NOT NULL)",
+    "CREATE TABLE instances (name BLOB, specifics BLOB, identity TEXT NOT NULL,"
+    " PRIMARY KEY (name, specifics))",
+    "CREATE TABLE runs (finished REAL NOT NULL, chain INTEGER NOT NULL, configuration TEXT NOT NULL,"
+    " instance BLOB NOT NULL, seed INTEGER NOT NULL, captime REAL NOT NULL, status TEXT NOT NULL,"
+    " runtime REAL NOT NULL, cpu REAL NOT NULL, wall REAL NOT NULL, cost REAL, failure TEXT NOT NULL)",
 )
+_FORMAT_2 = (
+    "ALTER TABLE runs ADD COLUMN answer BLOB NOT NULL DEFAULT x''",
+    "ALTER TABLE runs ADD COLUMN metrics TEXT NOT NULL DEFAULT '{}'",
+)
+SESSION_FORMAT = Format("session database", 0x61704953, (_FORMAT_1, _FORMAT_2))
 
 
 class RunRow(NamedTuple):
@@ -40,6 +40,9 @@ class RunRow(NamedTuple):
     wall: float
     cost: float | None
     failure: str
+    answer: bytes = b""
+    metrics: str = "{}"
+    """JSON. The defaults serve a reader of format 1."""
 
 
 @dataclass
@@ -95,7 +98,10 @@ class SessionDatabase:
     def runs(self) -> tuple[list[RunRow], dict[str, dict[str, Value]]]:
         """All runs, and the active values of their configurations."""
         runs = [RunRow(*row) for row in self._rows("SELECT * FROM runs ORDER BY rowid")]
-        return runs, {id_: json.loads(text) for id_, text in self._rows("SELECT * FROM configurations")}
+        return runs, self.configurations()
+
+    def configurations(self) -> dict[str, dict[str, Value]]:
+        return {id_: json.loads(text) for id_, text in self._rows("SELECT * FROM configurations")}
 
     def outcomes(self, limit: int) -> list[tuple[dict[str, Value], int, int]]:
         """For the first configurations with an uncapped run: active values, crashes, and all such runs."""

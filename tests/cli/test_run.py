@@ -32,7 +32,7 @@ def test_the_summary_opens_with_the_verdict_and_explains_failures(cli, session):
     assert lines[0] == "The tuned configuration is better than the default by 90.1."
     assert "  bash solver.sh --a=1 --b=1 --c=0 '{instance}'" in lines
     assert "  c  1  ->  0" in lines
-    assert "  cause: exit status 3" in lines and "    bad <b>c</b> \\x1b[2J" in lines
+    assert "  cause: exit status 3" in lines and "    bad <b>c</b> \\x07" in lines
 
 
 def test_a_session_that_solved_nothing_names_no_winner(cli):
@@ -63,7 +63,7 @@ def test_bad_input_gives_status_2_and_no_output(cli, words, named):
 
 
 def test_an_unforeseen_error_shows_no_traceback(cli, monkeypatch):
-    monkeypatch.setattr("aparamils.cli.check.load_file", lambda path: 1 / 0)
+    monkeypatch.setattr("aparamils.cli.check.execute", lambda path: 1 / 0)
     ended = cli("check", "toy.toml")
     assert ended.status == 1 and "ZeroDivisionError" in ended.err and "Traceback" not in ended.err
 

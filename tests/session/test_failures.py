@@ -7,7 +7,7 @@ import pytest
 from scripted import choices
 
 import aparamils
-from aparamils.session.blame import find_suspect
+from aparamils.session.blame import blame_crashes
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 
@@ -49,12 +49,12 @@ def test_a_target_that_only_times_out_is_no_error_but_has_no_winner(toy):
 
 def test_a_threshold_on_a_range_can_be_the_suspect():
     outcomes = [({"x": x}, int(x >= 15), 1) for x in range(20)]
-    assert find_suspect(compile_space([Range("x", 0, 20, 0)]), outcomes).startswith("x >= 15 ")
+    assert blame_crashes(compile_space([Range("x", 0, 20, 0)]), outcomes).startswith("x >= 15 ")
 
 
 def test_scattered_crashes_have_no_suspect():
     outcomes = [({"a": a, "b": b}, int(a == b), 1) for a in range(4) for b in range(4)]
-    assert find_suspect(choices(a=range(4), b=range(4)), outcomes) is None
+    assert blame_crashes(choices(a=range(4), b=range(4)), outcomes) is None
 
 
 def test_an_instance_called_both_sat_and_unsat_is_reported(tmp_path):

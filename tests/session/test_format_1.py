@@ -2,7 +2,9 @@
 
 import pickle
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -35,7 +37,9 @@ def test_it_opens_whole(stored):
 
 def test_it_resumes_and_repeats_no_run(stored):
     before = read_session(stored.out).result
-    assert stored.tune(runs=40, validate=True).validation == before.validation
+    again = stored.tune(runs=40, validate=True).validation
+    assert (again.pairs, again.gain) == (before.validation.pairs, before.validation.gain)
+    assert again.wilcoxon_p == before.validation.p_value
     assert stored.calls() == []
     after = stored.tune(runs=55)
     assert (after.runs[:40], after.trajectory[: len(before.trajectory)]) == (before.runs, before.trajectory)
@@ -86,3 +90,21 @@ def test_a_pickled_result_loads():
     result = pickle.loads((FIXTURES / "named/result.pickle").read_bytes())
     assert result.to_json()["test"]["incumbent_cost"] == 5.5
     assert result.validation.significant
+
+
+def test_reading_leaves_format_1_and_resuming_migrates_it(stored):
+    def formats():
+        for name in "session.sqlite", "cache.sqlite":
+            with closing(sqlite3.connect(stored.out / name)) as sql:
+                yield sql.execute("PRAGMA user_version").fetchone()[0]
+
+    assert (read_session(stored.out).result.answers.checked, list(formats())) == (False, [1, 1])
+    assert stored.tune(runs=41).runs[-1]["metrics"]["memory"] > 0
+    assert list(formats()) == [2, 2]
+
+
+@pytest.mark.parametrize("other_kind", ["exit-codes"], indirect=True)
+def test_runs_that_were_stored_without_answers_do_not_count_as_checked(other_kind):
+    scenario, out = other_kind
+    assert aparamils.tune(scenario, out=out, runs=40).answers.checked is False
+    assert aparamils.tune(scenario, out=out, runs=40, fresh=True).answers.checked is True

@@ -71,8 +71,8 @@ def test_fresh_measures_again_and_destroys_nothing(toy):
 
 def test_a_changed_program_invalidates_every_run(toy):
     toy.tune(runs=20)
-    toy.write(before="# version 2").tune(runs=20)
-    assert toy.calls()[:20] == toy.calls()[20:]
+    result = toy.write(before="# version 2").tune(runs=20)
+    assert (result.counts.cached, len(toy.calls()), toy.calls()[20]) == (0, 40, toy.calls()[0])
 
 
 def test_a_changed_instance_invalidates_only_its_own_runs(toy):

@@ -24,7 +24,7 @@ def garble_pages(path):
 
 def make_newer(path):
     with closing(sqlite3.connect(path)) as sql:
-        sql.execute("PRAGMA user_version = 2")
+        sql.execute("PRAGMA user_version = 99")
 
 
 def make_foreign(path):

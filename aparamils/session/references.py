@@ -1,0 +1,95 @@
+"""Runs that are made only to learn whether answers are right."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import anyio
+
+from aparamils.runs.broker import Broker, Job
+from aparamils.runs.records import Instance, Pair, RunResult
+from aparamils.space.configuration import Configuration
+
+SHARE = 0.08
+"""The most that they take of the runs, the CPU time and the workers' time spent so far."""
+_PAUSE_SECONDS = 0.05
+
+
+@dataclass
+class _Spent:
+    runs: int = 0
+    cpu: float = 0.0
+    wall: float = 0.0
+
+    def add(self, result: RunResult) -> None:
+        self.runs += 1
+        self.cpu += result.cpu
+        self.wall += result.wall
+
+
+class References:
+    """The default may be far slower than the incumbent, so it runs only as often as its share allows.
+
+    Disputes come first: the default runs on the instance, and where it cannot solve that, the parties run
+    on an instance whose answer is known. Then come the instances that only others have answered.
+    """
+
+    def __init__(
+        self, broker: Broker, default: Configuration, incumbent: Callable[[], Configuration]
+    ) -> None:
+        self._broker = broker
+        self._referee = broker.referee
+        self._default = default
+        self._incumbent = incumbent
+        self._unknown: dict[Instance, Pair] = {}
+        self._known: dict[str, Pair] = {}
+        """For each answer of the default, a pair that has it."""
+        self._all, self._own, self._of_default = _Spent(), _Spent(), _Spent()
+        self._news = anyio.Event()
+
+    def run_finished(self, job: Job, result: RunResult) -> None:
+        self._all.add(result)
+        if job.configuration == self._default and (result.answer or job.captime >= self._referee.cutoff):
+            self._of_default.add(result)
+        if result.answer and (reference := self._referee.reference(job.pair)):
+            self._unknown.pop(job.pair.instance, None)
+            self._known.setdefault(reference, job.pair)
+        elif result.answer:
+            self._unknown.setdefault(job.pair.instance, job.pair)
+        if self._unknown:
+            self._news.set()
+
+    async def watch(self) -> None:
+        while True:
+            await self._news.wait()
+            self._news = anyio.Event()
+            if captime := self._affordable():
+                lookup = self._broker.cache.lookup
+                for configuration, pair in self._wanted():
+                    # A run that was capped is repeated only with twice the time.
+                    enough = captime if captime == self._referee.cutoff else captime / 2
+                    if lookup((configuration.id, pair), enough) is None:
+                        self._own.add(await self._broker.run(configuration, pair, captime))
+                        break
+            await anyio.sleep(_PAUSE_SECONDS)
+
+    def _affordable(self) -> float:
+        """The captime that the share allows now; 0 if the default would hardly finish within it."""
+        spent, own, default, cutoff = self._all, self._own, self._of_default, self._referee.cutoff
+        cpu, wall = SHARE * spent.cpu - own.cpu, SHARE * spent.wall - own.wall
+        if own.runs + 1 > SHARE * spent.runs or not default.runs:
+            return 0.0
+        if cpu < default.cpu / default.runs or wall < default.wall / default.runs:
+            return 0.0
+        return min(cutoff, max(cpu, wall) if default.cpu < default.wall / 2 else cpu)
+
+    def _wanted(self) -> Iterator[tuple[Configuration, Pair]]:
+        referee, cache = self._referee, self._broker.cache
+        disputed = sorted(referee.disputed_runs())
+        yield from ((self._default, pair) for _, pair in disputed if not referee.reference(pair))
+        for id_, _ in disputed:
+            if party := referee.configurations.get(id_):
+                yield from ((party, pair) for pair in list(self._known.values())[:3])
+        unknown = [pair for pair in self._unknown.values() if not referee.reference(pair)]
+        incumbent = self._incumbent().id
+        unknown.sort(key=lambda pair: cache.known((incumbent, pair)) is None)
+        yield from ((self._default, pair) for pair in unknown)
