@@ -1,5 +1,6 @@
 """Small real targets, and ways to run them and to watch their processes."""
 
+import asyncio
 import sys
 import time
 from collections.abc import Callable
@@ -9,14 +10,16 @@ import anyio
 import psutil
 
 from aparamils.runs.records import Instance, RunRequest, RunResult
-from aparamils.scenario.model import RunSpec, Target
+from aparamils.scenario.model import Answer, RunSpec, Target
 from aparamils.targets.runner import open_runner
 
 SPIN = "while :; do :; done"
 
 
-def spec_for(folder: Path, measure: str = "runtime", **target) -> RunSpec:
-    return RunSpec(Target(folder, **{"cutoff": 20.0, **target}), measure)
+def spec_for(
+    folder: Path, measure: str = "runtime", answer: Answer | None = None, metrics=None, **target
+) -> RunSpec:
+    return RunSpec(Target(folder, **{"cutoff": 20.0, **target}), measure, answer, metrics or {})
 
 
 def shell(script: str, *arguments: str) -> tuple[str, ...]:
@@ -36,12 +39,26 @@ def request(captime: float = 20.0, instance: str = "", seed: int = 7, **values) 
     return RunRequest(values, Instance(instance), seed, captime)
 
 
-def run_all(spec: RunSpec, *requests: RunRequest) -> list[RunResult]:
+def run_all(spec: RunSpec, *requests: RunRequest, **place) -> list[RunResult]:
     async def main() -> list[RunResult]:
-        async with open_runner(spec, 1) as runner:
+        async with open_runner(spec, 1, **place) as runner:
             return [await runner.run(each) for each in requests]
 
     return anyio.run(main)
+
+
+def run_together(spec: RunSpec, *requests: RunRequest, **place) -> list[RunResult]:
+    async def main() -> list[RunResult]:
+        async with open_runner(spec, len(requests), **place) as runner:
+            return await asyncio.gather(*map(runner.run, requests))
+
+    return anyio.run(main)
+
+
+def run_scripts(folder: Path, *scripts: str, **settings) -> list[RunResult]:
+    """One run of each shell script, in which $1 is the scratch folder."""
+    spec = spec_for(folder, command=shell("{params.script}", "{scratch}"), **settings)
+    return run_all(spec, *(request(script=script) for script in scripts))
 
 
 def run_once(folder: Path, measure: str = "runtime", captime: float | None = None, **target) -> RunResult:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from aparamils.runs.records import Status
 from aparamils.scenario.model import RunSpec
+from aparamils.targets.irace import IRACE_RESULT, REJECTED, read_irace_result
 from aparamils.targets.numbers import finite_number
 from aparamils.targets.supervisor.messages import Outcome
 from aparamils.targets.template import Template
@@ -49,7 +50,7 @@ class Judge:
         self.patterns: tuple[str | None, str | None] = (None, None)
         """What to look for in the output: the sign of a result, and the cost."""
         if target.wrapper:
-            self.patterns = (RESULT_LINE, None)
+            self.patterns = (IRACE_RESULT if target.wrapper_style == "irace" else RESULT_LINE, None)
         elif target.command:
             self.patterns = (target.success_pattern, target.cost_pattern if self._needs_value else None)
 
@@ -57,6 +58,8 @@ class Judge:
         runtime = outcome.wall if self._measure == "wallclock" else outcome.cpu
         if outcome.limit == "memory":
             return Verdict(Status.MEMOUT, runtime, kind="out of memory")
+        if self._target.wrapper and self._target.wrapper_style == "irace":
+            return self._of_target_runner(outcome, runtime, captime)
         if self._target.wrapper:
             return self._of_wrapper(outcome, runtime, captime)
         kind, value = self._of_command(outcome) if self._target.command else self._of_function(outcome)
@@ -123,6 +126,21 @@ class Judge:
             kind = outcome.error or ("no result line" if line is None else "malformed result line")
             return Verdict(Status.CRASH, measured, kind=kind, detail=(line or "").strip()[:200])
         return self._of_report(report, measured, captime)
+
+    def _of_target_runner(self, outcome: Outcome, measured: float, captime: float) -> Verdict:
+        """irace's wrapper, whose exit status counts."""
+        if outcome.limit:
+            return Verdict(Status.TIMEOUT, measured)
+        if outcome.error or outcome.exit_code:
+            return Verdict(Status.CRASH, measured, kind=outcome.error or exit_kind(outcome.exit_code))
+        if (text := outcome.matches[0]) is None:
+            return Verdict(Status.CRASH, measured, kind="no cost")
+        if (fields := read_irace_result(text, self._target, self._measure, captime)) is None:
+            return Verdict(Status.CRASH, measured, kind="malformed cost and time", detail=text[:200])
+        verdict = self._of_report(Report(*fields), measured, captime)
+        # irace discards a rejected configuration. Under a time measure, a crash would cost only a penalty.
+        is_rejected = fields[0] == REJECTED and self._measure != "quality"
+        return verdict._replace(status=Status.WRONG) if is_rejected else verdict
 
     def _of_report(self, report: Report, measured: float, captime: float) -> Verdict:
         runtime = measured if report.runtime is None else report.runtime

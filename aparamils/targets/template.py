@@ -13,6 +13,7 @@ from aparamils.runs.records import RunRequest
 from aparamils.scenario.model import Target
 from aparamils.scenario.placeholders import BY_NAME, PLACEHOLDER
 from aparamils.space.configuration import Value, spell
+from aparamils.targets.irace import irace_parameters, speaks_irace
 from aparamils.targets.numbers import argument_text
 from aparamils.targets.wrapper import UNLIMITED, wrapper_arguments, wrapper_parameters
 
@@ -37,7 +38,7 @@ class Call(NamedTuple):
 def parameter_words(target: Target, values: Values) -> list[str]:
     """The words that pass these values."""
     if target.wrapper:
-        return wrapper_parameters(values)
+        return irace_parameters(target, values) if speaks_irace(target) else wrapper_parameters(values)
     words: list[str] = []
     args, formats = target.param_args, target.param_formats
     for name, value in values.items():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from aparamils.runs.records import RunRequest, Status
 from aparamils.scenario.model import Target
 from aparamils.space.configuration import Value
+from aparamils.targets.irace import irace_arguments, speaks_irace
 from aparamils.targets.numbers import argument_text, finite_number
 
 UNLIMITED = 2**31 - 1
@@ -46,6 +47,8 @@ def wrapper_parameters(values: Mapping[str, Value]) -> list[str]:
 
 def wrapper_arguments(target: Target, request: RunRequest, seed: str) -> list[str]:
     """What follows the wrapper's own words. They are positional, so even an empty one is passed."""
+    if speaks_irace(target):
+        return irace_arguments(target, request, seed)
     name, specifics = request.instance
     cutoff = str(float(min(request.captime, UNLIMITED)))
     parameters = wrapper_parameters(request.values)

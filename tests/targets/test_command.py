@@ -1,14 +1,17 @@
 import json
 import math
+import os
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from target_kit import python, request, run_all, spec_for
+from target_kit import python, request, run_all, run_together, shell, spec_for
 
-from aparamils.targets.command import example_command, options_file_text, tuned_command
+from aparamils.scenario.model import Answer
+from aparamils.targets.command import example_command, options_file_text, repeat_line, tuned_command
 from aparamils.targets.template import parameter_words
 
 
@@ -84,3 +87,37 @@ def test_a_call_longer_than_the_sockets_buffer_arrives(tmp_path):
     values = {f"parameter{index}": "v" * 40 for index in range(10_000)}
     target = spec_for(tmp_path, command=python("import sys; sys.exit(len(sys.argv) != 10_001)", "{params}"))
     assert run_all(target, request(**values))[0].failure is None
+
+
+def test_parameters_in_the_environment_are_left_out_of_the_call(tmp_path):
+    env = {"ARENAS": "{params.arenas}", "FLAGS": "-O{params.level} -g", "GONE": "{params.off}"}
+    command = shell('echo "$ARENAS|$FLAGS|${GONE-unset}|$*"', "{params}")
+    spec = spec_for(tmp_path, command=command, env=env, answer=Answer(output=True))
+    assert run_all(spec, request(arenas=2, n=1))[0].answer == "2|-g|unset|--n=1"
+    assert tuned_command(spec, {"arenas": 2, "level": 3})[:4] == ["env", "ARENAS=2", "FLAGS=-O3 -g", "sh"]
+
+
+def test_standard_input_is_a_file(tmp_path):
+    (tmp_path / "a b").write_text("content")
+    spec = spec_for(tmp_path, command=("cat",), stdin="{instance}", answer=Answer(output=True))
+    found, missing = run_all(spec, request(instance="a b"), request(instance="c"))
+    assert found.answer == "content"
+    assert (missing.failure.kind, missing.failure.detail) == (
+        "cannot read stdin",
+        "c: No such file or directory",
+    )
+
+
+@pytest.mark.parametrize("slots", [None, [4, 5, 6]])
+def test_runs_at_the_same_time_have_different_slots(tmp_path, slots):
+    rules = {"env": {"GPU": "{slot}"}, "answer": Answer(output=True)}
+    spec = spec_for(tmp_path, command=shell("echo $1 $GPU", "{slot}"), **rules)
+    answers = sorted(result.answer for result in run_together(spec, *[request()] * 3, slots=slots))
+    assert answers == [f"{slot} {slot}" for slot in slots or range(3)]
+
+
+def test_the_line_that_repeats_a_run_makes_its_temporary_files(tmp_path):
+    spec = spec_for(tmp_path, command=shell('cat "$1" > "$2/x"; cat "$2/x"', "{params_file}", "{scratch}"))
+    line = repeat_line(spec, request(a="it's 5%", b=2))
+    printed = subprocess.check_output(line, shell=True, env={**os.environ, "TMPDIR": str(tmp_path)})
+    assert printed == b"a = it's 5%\nb = 2\n"

@@ -8,6 +8,7 @@ import pytest
 from target_kit import spec_for
 
 from aparamils.runs.records import Instance
+from aparamils.scenario.model import Answer, Metric
 from aparamils.targets.identity import call_identity, cpu_model, instance_identity, target_identity
 
 FILES = [
@@ -184,3 +185,34 @@ solve = make(7)"""
 
 def test_the_cpu_model_is_steady():
     assert cpu_model() and cpu_model() == cpu_model()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"build": ("./solver", "-o", "{build}/prog", "base.cfg")},
+        {"stdin": "base.cfg"},
+        {"answer": Answer(check=("./solver", "base.cfg", "{output}"))},
+        {"answer": Answer(output=True, expected="base.cfg")},
+        {"stdin": "{instance}.sol"},
+        {"answer": Answer(output=True, expected="{instance}.sol")},
+    ],
+)
+def test_the_files_of_every_step_count(folder, settings):
+    def identities():
+        spec = spec_for(folder, command=("true",), **settings)
+        return target_identity(spec, digest), instance_identity(spec, Instance("x.cnf"), digest)
+
+    before = identities()
+    for name in ("base.cfg", "x.cnf.sol"):
+        (folder / name).write_text("edited")
+    assert identities() != before
+
+
+def test_metrics_do_not_count_and_neither_does_a_file_that_runs_write(folder):
+    plain = spec_for(folder, command=("./solver", "-o", "result"))
+    sized = replace(plain, measure="size", metrics={"size": Metric(file_size="result")})
+    before = target_identity(plain, digest)
+    (folder / "result").write_text("from a run")
+    assert target_identity(sized, digest) == before
+    assert target_identity(replace(plain, answer=Answer(exit_code=True)), digest) != before
