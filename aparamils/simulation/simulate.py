@@ -13,6 +13,7 @@ from aparamils.runs.tasks import first_error
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.search import Search
+from aparamils.search.standing import Standing
 from aparamils.simulation.clock import as_in_a_thread, run_in_virtual_time
 from aparamils.simulation.landscape import Landscape, SimulatedRunner
 from aparamils.space.configuration import Configuration
@@ -34,7 +35,7 @@ class Simulation:
     cpu: float = 0.0
     stop_reason: str = ""
     importance: dict[str, float] = field(default_factory=dict)
-    search: Search | None = None
+    standing: Standing | None = None
 
     @property
     def incumbent(self) -> Configuration:
@@ -69,7 +70,6 @@ def simulate(
         guided: Changes to that strategy's settings, by name.
     """
     workers = scenario.search.workers if isinstance(scenario.search.workers, int) else 1
-    changes: dict[str, Any] = {"guided": guided} if guided else {}
 
     async def main() -> Simulation:
         runner = SimulatedRunner(landscape, overhead, dispatch or 0.0)
@@ -77,7 +77,7 @@ def simulate(
         referee = Referee(scenario.space.default, cutoff=scenario.target.cutoff)
         broker = Broker(runner, cache or RunCache(), workers, ledger, referee)
         broker.listeners += [on_run] if on_run else []
-        search = outcome.search = Search(scenario, broker, outcome, as_in_a_thread, **changes)
+        search = Search(scenario, broker, outcome, as_in_a_thread, guided=guided)
         evaluator = search.evaluator
         outcome.trajectory.append(Step(0.0, evaluator.incumbent))
         with first_error():
@@ -85,6 +85,7 @@ def simulate(
         if runs := evaluator.incumbent_runs:
             outcome.train_cost = evaluator.scorer.reported(evaluator.score(evaluator.incumbent, runs))
         outcome.incumbent_runs, outcome.importance = runs, search.importance()
+        outcome.standing = search.standing()
         outcome.iterations, outcome.executed = ledger.iterations, ledger.executed
         outcome.wall, outcome.cpu = ledger.wall, ledger.cpu
         return outcome

@@ -41,7 +41,7 @@ def size(count: int, **settings: Any) -> Size:
 
 
 _SAPS = (partial(tools.compiled, "saps"),)
-_CADICAL = (tools.cadical, partial(tools.compiled, "checked"))
+_CADICAL = (tools.cadical, partial(tools.compiled, "verify"))
 _HIGHS = (partial(tools.python_package, "highspy"),)
 _BROAD = ("5s", "5h")
 _CASE_STUDY = ("300s", "48h")

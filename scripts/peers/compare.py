@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
 
 import anyio
 from common.catalogue import CATALOGUE
@@ -16,28 +15,31 @@ from common.prepare import prepare
 from common.tools import say
 
 import aparamils
-from aparamils.errors import AparamilsError, InputError, TargetError
+from aparamils.errors import AparamilsError, InputError
 from aparamils.formats.load import override
 from aparamils.scenario.model import Scenario
 from aparamils.session.workers import open_runs
 from aparamils.space.configuration import Configuration
 from aparamils.targets.cores import usable_cores
 from aparamils.validation.batch import run_batch
-from aparamils.validation.validation import Validation, validate, validation_pairs
+from aparamils.validation.comparison import Paired, compare
+from aparamils.validation.findings import Findings
+from aparamils.validation.validation import validation_pairs
 
 from . import results, setups
-from .problem import describe
-from .referee import hold_session
+from .findings import earlier_finding, our_findings, peer_finding
 
-TUNERS = ("guided", "focused", *setups.PEERS)
+STRATEGIES = ("guided", "focused")
+TUNERS = (*STRATEGIES, *setups.PEERS)
 SCENARIOS = ("cdcl-qcp", "saps-swgcp", "highs-cls")
 RESULTS = setups.HERE / "generated" / "results.jsonl"
 
 
-class Finding(NamedTuple):
-    configuration: Configuration
-    runs: int
-    cpu: float
+def tuner_name(text: str) -> str:
+    strategy, at, commit = text.partition("@")
+    if text not in TUNERS and not (at and commit and strategy in STRATEGIES):
+        raise argparse.ArgumentTypeError(f"choose from {', '.join(TUNERS)}, or write STRATEGY@COMMIT")
+    return text
 
 
 def positive(kind: type, text: str) -> float:
@@ -56,7 +58,7 @@ def parse() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--scenarios", nargs="+", choices=CATALOGUE, default=SCENARIOS, metavar="NAME", help="in scenarios/")
-    add("--tuners", nargs="+", choices=TUNERS, default=TUNERS, metavar="NAME", help="strategies and peers")
+    add("--tuners", nargs="+", type=tuner_name, default=TUNERS, metavar="NAME", help="or STRATEGY@COMMIT")
     add("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5], metavar="SEED", help="one session each")
     add("--wall", type=amount, default=60, help="seconds for one session")
     add("--multiples", nargs="+", type=amount, default=[1], help="of --wall, at which focused is tested")
@@ -68,35 +70,16 @@ def parse() -> argparse.Namespace:
     return parser.parse_args()
 
 
-async def our_findings(
-    scenario: Scenario, strategy: str, seed: int, workers: int, walls: list[float]
-) -> list[Finding]:
-    """One session can serve several wall times for FocusedILS, whose course ignores its budget."""
-    result = await aparamils.atune(
-        scenario, strategy=strategy, seed=seed, workers=workers, wall=max(walls), validate=False
-    )
-    findings = []
-    for wall in walls:
-        until = wall if wall < max(walls) else math.inf
-        known = [row.assignment for row in result.trajectory if row.wall <= until]
-        runs = [run for run in result.runs if run["finished"] <= until]
-        best = scenario.space.complete(known[-1] if known else {})
-        findings.append(Finding(best, len(runs), sum(run["cpu"] for run in runs)))
-    return findings
-
-
-async def peer_finding(scenario: Scenario, peer: str, seed: int, workers: int, wall: float) -> Finding:
-    command = partial(setups.command, peer, describe(scenario, wall=wall, workers=workers, seed=seed))
-    referee = await hold_session(scenario, command, workers=workers, wall=wall)
-    return Finding(referee.best, referee.runs, referee.cpu)
-
-
-async def on_test_pairs(scenario: Scenario, found: Configuration, cache: Path, workers: int) -> Validation:
+async def on_test_pairs(
+    scenario: Scenario, found: list[Configuration], cache: Path | None, workers: int
+) -> list[Findings]:
+    """Each configuration against the default. They all take turns on each pair."""
+    default, pairs = scenario.space.default, validation_pairs(scenario)
+    size = min(scenario.validation.runs, pairs.limit)
     async with open_runs(scenario, cache, workers) as broker:
-        validation = await validate(broker, scenario, found, wall=math.inf, progress=lambda done: None)
-    if validation is None:
-        raise TargetError("no test run was completed")
-    return validation
+        rows = await run_batch(broker, [default, *found], pairs, scenario.target.cutoff, size=size)
+    tests = ([Paired(pairs[k], row[default], row[each]) for k, row in enumerate(rows)] for each in found)
+    return [compare(scenario.scorer, test, planned=size) for test in tests]
 
 
 def protocol_of(arguments: argparse.Namespace) -> str:
@@ -111,19 +94,14 @@ async def retest(scenario: Scenario, name: str, arguments: argparse.Namespace) -
         for index, outcome in enumerate(outcomes)
         if (outcome.scenario, outcome.protocol) == (name, protocol)
     }
-    async with open_runs(scenario, None, arguments.workers) as broker:
-        pairs = validation_pairs(scenario)
-        rivals = list(dict.fromkeys([scenario.space.default, *found.values()]))
-        size = min(scenario.validation.runs, pairs.limit)
-        await run_batch(broker, rivals, pairs, scenario.target.cutoff, size=size)
-        for index, configuration in found.items():
-            test = await validate(broker, scenario, configuration, wall=math.inf, progress=lambda done: None)
-            outcomes[index] = replace(
-                outcomes[index],
-                cost=test.incumbent_cost,
-                default_cost=test.default_cost,
-                against_default=test.outcome,
-            )
+    tests = await on_test_pairs(scenario, list(found.values()), None, arguments.workers)
+    for index, test in zip(found, tests, strict=True):
+        outcomes[index] = replace(
+            outcomes[index],
+            cost=test.incumbent_cost,
+            default_cost=test.default_cost,
+            against_default=test.outcome,
+        )
     results.write(arguments.results, outcomes)
 
 
@@ -138,10 +116,12 @@ async def complete(scenario: Scenario, key: results.Key, arguments: argparse.Nam
         return
     if key.tuner in setups.PEERS:
         findings = [await peer_finding(scenario, key.tuner, key.seed, workers, wall)]
+    elif "@" in key.tuner:
+        findings = [await earlier_finding(scenario, key.tuner, key.seed, workers, wall)]
     else:
         findings = await our_findings(scenario, key.tuner, key.seed, workers, list(missing.values()))
     for each, (found, runs, cpu) in zip(missing, findings, strict=True):
-        test = await on_test_pairs(scenario, found, path.with_suffix(".sqlite"), workers)
+        [test] = await on_test_pairs(scenario, [found], path.with_suffix(".sqlite"), workers)
         costs = test.incumbent_cost, test.default_cost
         results.append(
             path, results.Outcome(*each, protocol, *costs, test.outcome, runs, cpu, dict(found.active))
@@ -151,8 +131,8 @@ async def complete(scenario: Scenario, key: results.Key, arguments: argparse.Nam
 
 def load(name: str, validation_runs: int) -> Scenario:
     scenario = override(aparamils.load_scenario(prepare(name)), validation_runs=validation_runs)
-    if scenario.objective.measure != "runtime":
-        raise InputError(f"{name} does not minimise runtime", "The peers are set up for runtime only.")
+    if scenario.objective.measure != "runtime" or scenario.metrics:
+        raise InputError(f"{name} does not minimise runtime alone", "The peers are set up for runtime only.")
     return scenario
 
 

@@ -5,13 +5,14 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from matplotlib.figure import Figure
+from testbeds.scaling import time_to_reach
 
 from .markdown import table
-from .sessions import FIVE_HOURS, Outcome, Plan, Sessions
+from .sessions import FIVE_HOURS, Plan, Sessions
 
 _SCALING_REPETITIONS = 10
 _WORKERS = (1, 2, 4, 8, 16, 32, 64)
-_SCALING = {"focused": 600, "guided": 100}
+_SCALING = {"focused": 600}
 """The CPU seconds whose result on one worker sets the cost to reach."""
 
 
@@ -41,14 +42,6 @@ def figure_3(sessions: Sessions, plots: Path) -> str:
     return table("Figure 3: over-tuning", header, rows)
 
 
-def time_to_reach(outcomes: list[Outcome], goal: float) -> float:
-    """When the sessions' geometric mean cost first falls to the goal."""
-    for time in sorted({time for outcome in outcomes for time, _ in outcome.curve}):
-        if geometric_mean(outcome.at(time) for outcome in outcomes) <= goal:
-            return time
-    return math.inf
-
-
 def workers(sessions: Sessions, plots: Path) -> str:
     figure, rows = Figure(figsize=(4.8, 3.4), layout="constrained"), []
     axes = figure.subplots()
@@ -59,7 +52,7 @@ def workers(sessions: Sessions, plots: Path) -> str:
             for w, budget in budgets.items()
         }
         goal = geometric_mean(outcome.at(cpu) for outcome in runs[1])
-        times = [time_to_reach(outcomes, goal * (1 + 1e-9)) for outcomes in runs.values()]
+        times = [time_to_reach([o.curve for o in outcomes], goal * (1 + 1e-9)) for outcomes in runs.values()]
         speed_ups = [times[0] / time or math.nan for time in times]
         axes.loglog(_WORKERS, speed_ups, "o-", label=strategy, base=2)
         rows.append([strategy, times[0], *("not reached" if math.isnan(s) else s for s in speed_ups[1:])])

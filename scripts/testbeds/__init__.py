@@ -1,6 +1,5 @@
 """The test bed behind scripts/testbed."""
 
-from pathlib import Path
+from peers.versions import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 STORED = ROOT / "scenarios" / "simulated"

@@ -2,12 +2,11 @@
 
 import argparse
 import importlib
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import ROOT
+from peers.versions import ROOT, extract
 
 
 def parser() -> argparse.ArgumentParser:
@@ -35,16 +34,17 @@ def parser() -> argparse.ArgumentParser:
     add("--save", type=Path, metavar="FILE", help="add each session's result to this file")
     add("--against", type=Path, metavar="FILE", help="compare, session by session, with saved results")
     add("--peers", nargs="+", metavar="PEER", help="run these peers, and store their results")
+    add("--scaling", action="store_true", help="in place of rows, the time to a cost on 1 to 1,024 workers")
+    add("--dispatch", type=float, default=3, metavar="MS", help="for --scaling: the tuner's time for a run")
+    add("--delay", type=float, default=10, metavar="MS", help="for --scaling: the network's time for a run")
     return parser
 
 
 def use_checkout(version: str, scratch: str) -> None:
     """Import aparamils from another version, which gets from this one the landscapes that it lacks."""
     if not Path(version, "aparamils").is_dir():
-        archive = subprocess.run(["git", "-C", ROOT, "archive", version, "aparamils"], capture_output=True)
-        if archive.returncode:
+        if not extract(version, Path(scratch)):
             parser().error(f"--checkout {version} is neither a checkout of aparamils nor one of its commits")
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
         version = scratch
     sys.path.insert(0, str(Path(version).resolve()))
     importlib.import_module("aparamils.simulation").__path__.append(str(ROOT / "aparamils" / "simulation"))

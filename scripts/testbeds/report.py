@@ -13,7 +13,7 @@ from typing import Any
 
 from aparamils.errors import InputError
 
-from . import STORED
+from . import STORED, scaling
 from .figures import Results, by_problem, compared
 from .rows import MAIN, ROWS, Row
 from .trials import Outcome, Trial, run_trial
@@ -80,6 +80,11 @@ def report(arguments: Namespace) -> None:
     if arguments.list:
         for name, row in ROWS.items():
             print(f"{name:22}{row.setting:26}{len(row.trials())} sessions{', main' * (name in MAIN)}")
+        return
+    if arguments.scaling:
+        cluster = scaling.Cluster(arguments.dispatch / 1000, arguments.delay / 1000)
+        for cells in scaling.table(cluster, arguments.seeds or 6):
+            _line(cells)
         return
     names = _chosen(arguments.rows)
     trials = {name: ROWS[name].trials(arguments.part, arguments.seeds, arguments.only) for name in names}

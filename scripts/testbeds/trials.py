@@ -53,7 +53,7 @@ def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] 
     )
     seconds = time.process_time() - start
     if tradeoff:
-        front = [point.configuration for point in simulation.search.standing().front]
+        front = [point.configuration for point in simulation.standing.front]
         loss = tradeoff.loss([problem.outputs(each.active) for each in front or [simulation.incumbent]])
         return Outcome(loss, 1.0, False, simulation.executed, round(seconds, 3))
     cost, default = (

@@ -59,18 +59,21 @@ def test_saps_refuses_bad_input(call, option, cnf, cause):
 
 
 @pytest.mark.parametrize(
-    ("solver", "cnf", "status"),
+    ("output", "cnf", "status"),
     [
-        ("echo v -1; echo v 2 0; exit 10", SATISFIABLE, 10),
-        ("exit 20", UNSATISFIABLE, 20),
-        ("echo v 1 -2 0; exit 10", SATISFIABLE, 1),
-        ("echo v 2 7 0; exit 10", SATISFIABLE, 1),
-        ("echo v 1 -1 0; exit 10", UNSATISFIABLE, 1),
-        ("exit 10", SATISFIABLE, 1),
-        ("exit 20", SATISFIABLE, 1),
-        ("exit 0", SATISFIABLE, 1),
-        ("kill -KILL $$", SATISFIABLE, 1),
+        ("s SATISFIABLE\nv -1\nv 2 0\n", SATISFIABLE, 0),
+        ("s UNSATISFIABLE\n", UNSATISFIABLE, 0),
+        ("s SATISFIABLE\nv 1 -2 0\n", SATISFIABLE, 1),
+        ("s SATISFIABLE\nv 2 7 0\n", SATISFIABLE, 1),
+        ("s SATISFIABLE\nv 1 -1 0\n", UNSATISFIABLE, 1),
+        ("s SATISFIABLE\n", SATISFIABLE, 1),
+        ("s UNSATISFIABLE\n", SATISFIABLE, 1),
+        ("v -1 2 0\n", SATISFIABLE, 1),
+        ("", SATISFIABLE, 1),
     ],
 )
-def test_only_a_right_answer_passes_the_checker(call, solver, cnf, status):
-    assert call("checked", "sh", "-c", solver, cnf=cnf).returncode == status
+def test_only_a_right_answer_passes_the_verifier(programs, tmp_path, output, cnf, status):
+    (tmp_path / "a.cnf").write_text(cnf)
+    (tmp_path / "output").write_text(output)
+    done = subprocess.run([programs / "verify", "a.cnf", "output"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == status

@@ -1,4 +1,4 @@
-/* A DIMACS reader and a model check, shared by saps.c and checked.c. */
+/* A DIMACS reader and a model check, shared by saps.c and verify.c. */
 #ifndef CNF_H
 #define CNF_H
 
