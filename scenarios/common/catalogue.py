@@ -10,6 +10,7 @@ from .generators.asp import random_graph
 from .generators.auctions import regions
 from .generators.logs import server_log
 from .generators.mip import knapsack, lot_sizing
+from .generators.particles import particle_cloud
 from .generators.sat import qcp, swgcp
 
 SIZES = ("tiny", "default", "paper")
@@ -174,6 +175,16 @@ CATALOGUE = {
         tiny=_TINY_REGIONS,
         default=size(50, **_REGIONS200),
         paper=size(1000, **_REGIONS200),
+        paper_limits=None,
+    ),
+    "gcc-flags": Recipe(
+        (partial(tools.program, "gcc", "libc6-dev"),),
+        particle_cloud,
+        str,
+        ".txt",
+        tiny=size(3, particles=(100, 200), steps=(3, 5)),
+        default=size(30, particles=(600, 900), steps=(20, 40)),
+        paper=size(100, particles=(2000, 4000), steps=(10, 20)),
         paper_limits=None,
     ),
     "zstd-time": _ZSTD,

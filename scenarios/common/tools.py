@@ -67,10 +67,10 @@ def compiled(name: str, folder: Path = PROGRAMS) -> Path:
     return program
 
 
-def program(name: str) -> Path:
-    """A program that Debian has in a package of the same name."""
+def program(name: str, *companions: str) -> Path:
+    """A program that Debian has in a package of the same name, which may need further packages."""
     if not shutil.which(name):
-        install_debian(name)
+        install_debian(name, *companions)
     return Path(shutil.which(name))
 
 
