@@ -74,9 +74,10 @@ class References:
 
     def _affordable(self) -> float:
         """The captime that the share allows now; 0 if the default would hardly finish within it."""
-        spent, own, default, cutoff = self._all, self._own, self._of_default, self._referee.cutoff
+        spent, own, cutoff = self._all, self._own, self._referee.cutoff
+        default = self._of_default if self._of_default.runs else spent  # none yet, as after resuming
         cpu, wall = SHARE * spent.cpu - own.cpu, SHARE * spent.wall - own.wall
-        if own.runs + 1 > SHARE * spent.runs or not default.runs:
+        if own.runs + 1 > SHARE * spent.runs:
             return 0.0
         if cpu < default.cpu / default.runs or wall < default.wall / default.runs:
             return 0.0
