@@ -27,6 +27,8 @@ def argument_text(value: Value) -> str:
 
 def finite_number(text: object) -> float | None:
     """The number that a program meant, or None if that is in doubt or is not finite."""
+    if text is None:
+        return None
     try:
         number = float(str(text))
     except ValueError:

@@ -143,7 +143,7 @@ class ProgramRunner(SupervisedRunner):
         return Order(*step_limits(cutoff), self._program(words[0]), words, env=call.env, measured=False)
 
     def _program(self, word: str) -> str:
-        if os.path.isabs(word):
+        if word.startswith(os.sep):
             return word
         if word not in self._programs:
             self._programs[word] = find_program(self._target, word) or word

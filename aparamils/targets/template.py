@@ -7,6 +7,7 @@ import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from aparamils.runs.records import RunRequest
@@ -19,6 +20,7 @@ from aparamils.targets.wrapper import UNLIMITED, wrapper_arguments, wrapper_para
 
 _FIELD = re.compile(r"\{(name|value)\}")
 _BARE_OPTION = re.compile(r"--?[A-Za-z][^=\s{}]*")
+_REMEMBERED = 50_000
 _OF_ONE_RUN = {"instance", "specifics", "seed", "scratch", "params_file"}
 
 Values = Mapping[str, Value]
@@ -35,18 +37,22 @@ class Call(NamedTuple):
     """The text of `{params_file}`, if there is one."""
 
 
-def parameter_words(target: Target, values: Values) -> list[str]:
-    """The words that pass these values."""
-    if target.wrapper:
-        return irace_parameters(target, values) if speaks_irace(target) else wrapper_parameters(values)
-    words: list[str] = []
-    args, formats = target.param_args, target.param_formats
-    for name, value in values.items():
-        if name in args and (text := args[name].get(spell(value))) is not None:
-            words += split_words(text)
+class _Words(dict[tuple[str, Value], tuple[str, ...]]):
+    """The words that pass each parameter's value. Most values recur from run to run."""
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+
+    def __missing__(self, setting: tuple[str, Value]) -> tuple[str, ...]:
+        target, (name, value) = self._target, setting
+        if len(self) >= _REMEMBERED:
+            self.clear()
+        if (args := target.param_args.get(name, {}).get(spell(value))) is not None:
+            self[setting] = split_words(args)
         else:
-            words += _formatted(formats.get(name, target.param_format), name, value)
-    return words
+            words = split_words(target.param_formats.get(name, target.param_format))
+            self[setting] = tuple(_fill(word, name, argument_text(value)) for word in words)
+        return self[setting]
 
 
 def options_text(target: Target, values: Values) -> str:
@@ -58,11 +64,6 @@ def options_text(target: Target, values: Values) -> str:
 @lru_cache(maxsize=4096)
 def split_words(text: str) -> tuple[str, ...]:
     return tuple(shlex.split(text))
-
-
-@lru_cache(maxsize=16384, typed=True)
-def _formatted(param_format: str, name: str, value: Value) -> tuple[str, ...]:
-    return tuple(_fill(word, name, argument_text(value)) for word in split_words(param_format))
 
 
 def _fill(text: str, name: str, value: str) -> str:
@@ -88,6 +89,7 @@ class Template:
         self._env = {name: text for name, text in target.env.items() if placeholders([text])}
         self._used = placeholders([*self._words, *target.build, *self._env.values(), target.stdin or ""])
         self._placed = {key.removeprefix(BY_NAME) for key in self._used if key.startswith(BY_NAME)}
+        self._parameter_words = _Words(target)
         self._in_build = placeholders(target.build)
         self._constants = {"python": sys.executable, "cutoff": _seconds(target.cutoff)}
 
@@ -122,6 +124,13 @@ class Template:
         }
         options = self.options(values) if "params_file" in self._in_build else None
         return Call(self.words(self._target.build, values, known), env, "", options)
+
+    def parameter_words(self, values: Values) -> list[str]:
+        """The words that pass these values."""
+        target = self._target
+        if target.wrapper:
+            return irace_parameters(target, values) if speaks_irace(target) else wrapper_parameters(values)
+        return list(chain.from_iterable(map(self._parameter_words.__getitem__, values.items())))
 
     def options(self, values: Values) -> str:
         return options_text(self._target, self._unplaced(values))
@@ -171,7 +180,7 @@ class Template:
     def _replacement(self, key: str, values: Values, known: Known) -> list[str] | None:
         """None for an inactive parameter."""
         if key == "params":
-            return parameter_words(self._target, self._unplaced(values))
+            return self.parameter_words(self._unplaced(values))
         if not key.startswith(BY_NAME):
             text = known.get(key, f"{{{key}}}")
             return [text] if text else []

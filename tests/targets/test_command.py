@@ -12,7 +12,7 @@ from target_kit import python, request, run_all, run_together, shell, spec_for
 
 from aparamils.scenario.model import Answer
 from aparamils.targets.command import example_command, options_file_text, repeat_line, tuned_command
-from aparamils.targets.template import parameter_words
+from aparamils.targets.template import Template
 
 
 def scenario(command: str, **target):
@@ -49,7 +49,7 @@ def test_args_replace_the_format():
         "s -q {params.mode} {params}",
         param_args={"luby": {"on": "-l 'a b'", "off": ""}, "mode": {"x": "-x -y"}},
     )
-    assert parameter_words(target.target, {"luby": "on", "n": 2}) == ["-l", "a b", "--n=2"]
+    assert Template(target.target).parameter_words({"luby": "on", "n": 2}) == ["-l", "a b", "--n=2"]
     assert tuned_command(target, {"luby": "off", "mode": "x"}) == ["s", "-q", "-x", "-y"]
     assert tuned_command(target, {"luby": "new"}) == ["s", "-q", "--luby=new"]
 

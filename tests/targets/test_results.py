@@ -41,7 +41,7 @@ def test_peak_memory_is_the_runs_own(tmp_path):
     big = f"{sys.executable} -I -S -c 'b\"x\" * {40 * MIB}'"
     runs = run_all(spec, *(request(script=script) for script in (":", big, "seq 300000", ":")))
     small, large, _, after = (run.metrics["memory"] for run in runs)
-    assert small == after == 8 * MIB and 40 * MIB < large < 60 * MIB < len(ballast)
+    assert small == after == 12 * MIB and 40 * MIB < large < 60 * MIB < len(ballast)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")

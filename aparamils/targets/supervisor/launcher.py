@@ -12,7 +12,8 @@ from .proc import write
 from .tree import peak_bytes
 from .watch import Watch
 
-SMALLEST_PEAK = 8 << 20
+SMALLEST_PEAK = 12 << 20
+"""A little more than a supervisor's own resident memory."""
 
 _IGNORED_BY_PYTHON = (signal.SIGPIPE, signal.SIGXFSZ)
 _COUNTER_SLACK = 512 << 10

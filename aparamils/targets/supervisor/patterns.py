@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-WINDOW = 1 << 18
+WINDOW = 1 << 17
 _OVERLAP = 1 << 13  # the longest match that is sure to be found across the edge of a window
 _TAIL_BYTES = 2000
 _TAIL_LINES = 10
