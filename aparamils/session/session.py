@@ -11,6 +11,7 @@ from anyio.to_thread import run_sync
 from aparamils.errors import AparamilsError, StoreError
 from aparamils.runs.budget import Ledger, Stop
 from aparamils.runs.referee import Referee
+from aparamils.runs.references import References
 from aparamils.runs.tasks import in_background
 from aparamils.search.search import Search
 from aparamils.session.durable_cache import DurableCache
@@ -21,7 +22,6 @@ from aparamils.session.health import CrashWatch, HealthCheck
 from aparamils.session.load import LoadWatch
 from aparamils.session.publishing import build_result, write_result
 from aparamils.session.recorder import Recorder
-from aparamils.session.references import References
 from aparamils.session.result import Result, TrainComparison
 from aparamils.session.state import State
 from aparamils.session.workers import Workers, flushing

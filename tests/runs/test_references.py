@@ -8,8 +8,8 @@ from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.runs.referee import Referee
+from aparamils.runs.references import References
 from aparamils.runs.tasks import in_background
-from aparamils.session.references import References
 from aparamils.simulation.clock import run_in_virtual_time
 
 SPACE = choices(mode=["slow", "fast"])
