@@ -2,95 +2,91 @@
 
 import math
 from argparse import Namespace
-from dataclasses import asdict
 from typing import Any
 
 from aparamils.analysis.advice import advise
+from aparamils.analysis.trial import Trial, answer_source, first_request, run_trial
 from aparamils.cli.output import say, say_json, say_prose, say_table, short_path
 from aparamils.cli.summary import say_command
 from aparamils.display.stderr import tell
-from aparamils.errors import InputError, TargetError
-from aparamils.formats.load import load_file
-from aparamils.formats.toml.writer import to_toml
-from aparamils.runs.records import RunRequest, RunResult, Status
+from aparamils.formats.dialects import Dialect
+from aparamils.formats.load import read_file
+from aparamils.formats.toml.writer import space_to_toml, to_toml
 from aparamils.runs.signals import run_cancellably
 from aparamils.scenario.model import Scenario
-from aparamils.scenario.pairs import PairList
 from aparamils.session.workers import parallel_runs
 from aparamils.space.parameter import Range
 from aparamils.space.space import Space
 from aparamils.targets.command import example_command
-from aparamils.targets.runner import open_runner
-from aparamils.wording import cost_unit, count, duration, number
+from aparamils.wording import cost_unit, count, duration, metric_value, number, settings
+
+_DIALECTS: dict[Dialect, str] = {
+    "toml": "TOML",
+    "legacy": "ParamILS or SMAC",
+    "irace-scenario": "irace",
+    "pcs": "PCS",
+    "irace": "irace",
+    "configspace": "ConfigSpace",
+}
 
 
 def execute(arguments: Namespace) -> int:
-    loaded = load_file(arguments.file)
-    for warning in loaded.warnings:
+    dialect, loaded = read_file(arguments.file)
+    for warning in loaded.warnings if isinstance(loaded, Scenario) else loaded.space.warnings:
         tell(f"warning: {warning}")
-    if isinstance(loaded, Scenario):
-        if arguments.toml:
-            print(to_toml(loaded), end="")
-        else:
-            _check_scenario(loaded, arguments)
-    elif arguments.toml:
-        raise InputError(
-            "--toml needs a scenario, and this is a parameter file",
-            "A TOML scenario can use it as it is, as space.file.",
-            where=str(arguments.file),
-        )
+    if arguments.toml:
+        print(to_toml(loaded) if isinstance(loaded, Scenario) else space_to_toml(loaded), end="")
+    elif isinstance(loaded, Scenario):
+        _check_scenario(loaded, _DIALECTS[dialect], arguments)
     elif arguments.json:
-        say_json({"kind": "space", **_space_facts(loaded)})
+        say_json({"kind": "space", "dialect": _DIALECTS[dialect], **_space_facts(loaded.space)})
     else:
         say(f"Parameter file {short_path(arguments.file)}")
-        say_table(_space_rows(loaded))
+        say_table([("Dialect", _DIALECTS[dialect]), *_space_rows(loaded.space)])
     return 0
 
 
-def _check_scenario(scenario: Scenario, arguments: Namespace) -> None:
-    pair = PairList(scenario.train, scenario.target, scenario.search.seed)[0]
-    request = RunRequest(scenario.space.default.active, pair.instance, pair.seed, scenario.target.cutoff)
+def _check_scenario(scenario: Scenario, dialect: str, arguments: Namespace) -> None:
+    request, workers = first_request(scenario), parallel_runs(scenario)
     command = example_command(scenario.spec, request)
-    workers = parallel_runs(scenario)
     if not arguments.json:
         say(f"Scenario {short_path(arguments.file)}")
-        say_table(_space_rows(scenario.space) + _scenario_rows(scenario, workers))
+        say_table([("Dialect", dialect), *_space_rows(scenario.space), *_scenario_rows(scenario, workers)])
         if command:
             say_command("The default's command", scenario, command, request.values)
-    trial = None if arguments.no_run else run_cancellably(lambda: _try_run(scenario, request))
-    advice = advise(scenario, trial, workers)
+    trial = None if arguments.no_run else run_cancellably(lambda: run_trial(scenario))
+    if trial and trial.result.warning:
+        tell(f"warning: {trial.result.warning}")
+    advice = advise(scenario, trial and trial.result, workers)
     if arguments.json:
-        outcome = trial and _trial_facts(scenario, request, trial)
-        say_json({**_scenario_facts(scenario), "command": command, "run": outcome, "advice": advice})
+        findings = {"command": command, "run": trial and trial.to_json(), "advice": advice}
+        say_json({"kind": "scenario", "dialect": dialect, **_scenario_facts(scenario), **findings})
     else:
-        _say_findings(scenario, request, trial, advice)
-    if trial and trial.status not in (Status.SUCCESS, Status.TIMEOUT):
-        raise TargetError(
-            f"the default failed\n{trial.failure or ''}".rstrip(),
-            "Try that command by hand. If it did its job, adjust what the scenario's [target] accepts: "
-            "success_exit_codes, success_pattern, cost_pattern or memory.",
-        )
+        if trial:
+            _say_trial(trial)
+        if advice:
+            say("", "Advice")
+        for each in advice:
+            say_prose(each, "  - ")
+    if error := trial and trial.error():
+        raise error
 
 
-async def _try_run(scenario: Scenario, request: RunRequest) -> RunResult:
-    async with open_runner(scenario.spec, 1) as runner:
-        return await runner.run(request)
-
-
-def _say_findings(
-    scenario: Scenario, request: RunRequest, trial: RunResult | None, advice: list[str]
-) -> None:
-    if trial:
-        outcome = (
-            f"{trial.status.value} after {duration(trial.cpu)} of CPU, {duration(trial.wall)} of wall time"
-        )
-        if (cost := _trial_facts(scenario, request, trial)["cost"]) is not None:
-            outcome += f"; cost {number(cost, cost_unit(scenario.objective.measure))}"
-        say("", "One run of the default", f"  {outcome}")
-    if advice:
-        say("", "Advice")
-    for each in advice:
-        say_prose(each, "  - ")
+def _say_trial(trial: Trial) -> None:
+    result = trial.result
+    outcome = (
+        f"{result.status.value} after {duration(result.cpu)} of CPU, {duration(result.wall)} of wall time"
+    )
+    if trial.cost is not None:
+        outcome += f"; cost {number(trial.cost, cost_unit(trial.scenario.objective.measure))}"
+    say("", "One run of the default", f"  {outcome}")
+    if result.failure:  # the error shows its output
+        return
+    metrics = ", ".join(f"{name} {metric_value(name, value)}" for name, value in result.metrics.items())
+    say_table([row for row in (("Answer", trial.answer), ("Metrics", metrics)) if row[1]])
+    for title, lines in (("its output", trial.output), ("its standard error", trial.errors)):
+        if lines:
+            say("", f"The end of {title}", *(f"  {line}" for line in lines))
 
 
 def _space_facts(space: Space) -> dict[str, Any]:
@@ -123,7 +119,6 @@ def _space_rows(space: Space) -> list[tuple[str, str]]:
 
 def _scenario_facts(scenario: Scenario) -> dict[str, Any]:
     return {
-        "kind": "scenario",
         **_space_facts(scenario.space),
         "train_instances": len(set(scenario.train.instances)),
         "test_instances": len(set(scenario.test.instances)) if scenario.test else 0,
@@ -135,31 +130,25 @@ def _scenario_facts(scenario: Scenario) -> dict[str, Any]:
 
 
 def _scenario_rows(scenario: Scenario, workers: int) -> list[tuple[str, str]]:
-    budget, facts = scenario.budget, _scenario_facts(scenario)
+    budget, objective, facts = scenario.budget, scenario.objective, _scenario_facts(scenario)
     limits = [
         budget.wall and f"{duration(budget.wall)} of wall time",
         budget.cpu and f"{duration(budget.cpu)} of CPU",
         budget.runs and count(budget.runs, "run"),
         budget.iterations and count(budget.iterations, "iteration"),
+        budget.goal is not None and f"a cost of {number(budget.goal, cost_unit(objective.measure))}",
+        budget.patience and f"{duration(budget.patience)} without a gain",
     ]
-    return [
+    rows = [
         ("Instances", f"{facts['train_instances']:,} training, {facts['test_instances']:,} test"),
-        ("Objective", f"{'maximise' if scenario.objective.maximize else 'minimise'} {facts['objective']}"),
+        ("Objective", f"{'maximise' if objective.maximize else 'minimise'} {facts['objective']}"),
+        ("Subject to", "; ".join(objective.subject_to)),
+        ("Versus", objective.versus or ""),
+        ("Answer", answer_source(scenario)),
         ("Cutoff", duration(scenario.target.cutoff)),
         ("Budget", ", ".join(str(limit) for limit in limits if limit) or "none"),
         ("Search", f"{scenario.search.strategy}, {count(workers, 'run')} at a time"),
+        ("Starts", count(len(scenario.starts), "configuration") if scenario.starts else ""),
+        ("Fixed", settings(scenario.search.fix)),
     ]
-
-
-def _trial_facts(scenario: Scenario, request: RunRequest, trial: RunResult) -> dict[str, Any]:
-    scorer = scenario.scorer
-    return {
-        "instance": request.instance.name,
-        "seed": request.seed,
-        "status": trial.status.value,
-        "runtime": trial.runtime,
-        "cpu": trial.cpu,
-        "wall": trial.wall,
-        "cost": scorer.sign * scorer.cost(trial, request.instance) if scorer.solved(trial) else None,
-        "failure": trial.failure and asdict(trial.failure),
-    }
+    return [row for row in rows if row[1]]

@@ -1,1 +1,1 @@
-"""The spaces of ConfigSpace: JSON, YAML and objects. The package itself is never imported."""
+"""The spaces of ConfigSpace: JSON, YAML and objects. aparamils does not depend on the package."""

@@ -2,7 +2,7 @@
 
 import json
 import re
-import sys
+from importlib import import_module
 from typing import Any
 
 from aparamils.errors import InputError
@@ -36,9 +36,7 @@ def of_object(space: Any) -> Any:
                 f"ConfigSpace cannot describe this space: {error}", "Use its own types."
             ) from None
     # Before version 1, only a module of the package could do this. The object's owner has it installed.
-    package = type(space).__module__.partition(".")[0]
-    __import__(f"{package}.read_and_write.json")
-    return json.loads(sys.modules[f"{package}.read_and_write.json"].write(space))
+    return json.loads(import_module("ConfigSpace.read_and_write.json").write(space))
 
 
 def of_text(text: str, source: str) -> Any:

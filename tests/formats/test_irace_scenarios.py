@@ -1,0 +1,147 @@
+from dataclasses import replace
+
+import pytest
+
+from aparamils import InputError, load_scenario, tune
+from aparamils.formats.toml.writer import to_toml
+from aparamils.runs.records import RunRequest
+from aparamils.scenario.snapshot import from_snapshot, to_snapshot
+from aparamils.targets.command import example_command
+
+FILES = {
+    "parameters.txt": 'mode "--" c (a, b)\nx "-x " r (0, 1) | mode == "b"\nn "-n=" i (1, 9)\n',
+    "target-runner": '#!/bin/sh\necho "$@" >> calls\n'
+    'case "$*" in *n=9*) echo Inf;; *--b*) echo 1;; *) echo 2;; esac\n',
+    "Instances/one": "1",
+    "Instances/deep/two": "2",
+    "list.txt": "# instances\none --best 'a b'  # known\n\ndeep/two\n",
+    "first.txt": "mode x n\na NA 3\nb 0.123456 1\n",
+    "forbidden.txt": "n == 5\n",
+    "common.txt": "maxExperiments = 7\n",
+}
+
+
+@pytest.fixture
+def load(tmp_path):
+    for name, text in FILES.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    (tmp_path / "target-runner").chmod(0o755)
+
+    def load(text):
+        (tmp_path / "scenario.txt").write_text(text)
+        return load_scenario(tmp_path / "scenario.txt")
+
+    return load
+
+
+def call(scenario, captime=None, **values):
+    active = scenario.space.complete(values).active
+    request = RunRequest(active, scenario.train.instances[0], 7, captime or scenario.target.cutoff)
+    return [
+        word.removeprefix(f"{scenario.source.parent}/") for word in example_command(scenario.spec, request)
+    ]
+
+
+def test_missing_keys_have_the_defaults_of_irace(load, tmp_path):
+    scenario = load("maxExperiments <- 1e3L # runs\n")
+    assert (scenario.budget.runs, scenario.search.workers, scenario.objective.measure) == (1000, 1, "quality")
+    assert scenario.target.directory == tmp_path and len(scenario.train.instances) == 2
+    runner, identifier, *words = call(scenario, mode="b", x=1e-4)
+    assert [runner, *words] == [
+        "target-runner",
+        "1",
+        "7",
+        "Instances/deep/two",
+        "--b",
+        "-x",
+        "0.0001",
+        "-n=5",
+    ]
+    assert identifier == call(load("maxExperiments = 5"), x=0.0001, mode="b")[1] != call(scenario)[1]
+    assert any("the baseline is" in warning for warning in scenario.warnings)
+
+
+def test_files_variables_and_inclusions(load, tmp_path):
+    scenario = load(
+        '.top = "."; trainInstancesFile = file.path(.top,\n "list.txt")\ninclude.scenario("common.txt")\n'
+        'configurationsFile = "first.txt"\nforbiddenFile = paste0("forbidden", ".txt")\ndigits = 2\n'
+        'testInstances = c("t", 2 * 3)\ntestType = "t-test"\nparallel = 2\nseed = 9\ntargetEvaluator = ""\n'
+    )
+    assert call(scenario)[2:] == ["1", "7", "Instances/one", "--best", "a b", "--a", "-n=3"]
+    assert [each.active for each in scenario.starts] == [
+        {"mode": "a", "n": 3},
+        {"mode": "b", "x": 0.12, "n": 1},
+    ]
+    assert [scenario.target.instance_ids[each] for each in scenario.test.instances] == ["1t", "2t"]
+    assert (scenario.budget.runs, scenario.search.seed, len(scenario.space.forbidden)) == (7, 9, 1)
+    (warning,) = scenario.warnings
+    assert "ignored" in warning and "testType" in warning
+    assert from_snapshot(to_snapshot(scenario)).target.instance_ids == scenario.target.instance_ids
+    (tmp_path / "s.toml").write_text(to_toml(scenario))
+    assert (
+        replace(load_scenario(tmp_path / "s.toml"), source=scenario.source, warnings=(warning,)) == scenario
+    )
+
+
+def test_capping_passes_a_bound_and_minimises_time(load):
+    scenario = load("maxTime = 60 * 60\nboundMax = 20\nboundPar = 10\n")
+    assert (scenario.objective.measure, scenario.objective.penalty, scenario.budget.cpu) == (
+        "runtime",
+        10,
+        3600,
+    )
+    assert (call(scenario)[5], call(scenario, 2.301)[5]) == ("20", "3")
+    assert call(load("maxTime = 9\ncapping = 1\nboundMax = 20\nboundDigits = 2"), 2.301)[5] == "2.31"
+    assert load("maxTime = 9\nboundMax = 20\ncapping = FALSE").objective.measure == "quality"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            'targetRunnerLauncher = "sh"\n'
+            'targetCmdline = "-e {targetRunner} -i{instance} -s {seed} {targetRunnerArgs}"',
+            "sh -e target-runner -i{} -s 7 --a -n=5",
+        ),
+        (
+            "aclib = 1\nboundMax = 3",
+            "target-runner --cutoff 3 --instance {} --seed 7 --config --- a --n= 5",
+        ),
+    ],
+)
+def test_other_forms_of_the_call(load, text, words):
+    assert call(load(f'instances = "i"\nmaxExperiments = 9\n{text}')) == words.format("i").split()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ('targetEvaluator = "./evaluate"', "not supported"),
+        ('batchmode = "slurm"', "--cluster"),
+        ("initConfigurations = data.frame(n = 1)", "configurationsFile"),
+        ("targetRunner = function(experiment, scenario) {\n}", "never runs R"),
+        ('execDir = system("pwd")', "'system' is not supported"),
+        ('parametersFile = "p"', "Did you mean 'parameterFile'"),
+        ("parameterFile = parameters.txt", "put it in quotes"),
+        ('parameterFile = "parameter.txt"', "Did you mean"),
+        ('execDir = "arena"', "there is no folder"),
+        ('trainInstancesDir = "instances"', "there is no folder"),
+        ("capping = 1", "capping needs boundMax"),
+        ("deterministic = 2", "expected 0 or 1"),
+        ("maxTime = 1,5", "decimals with a point"),
+        ('targetCmdline = "{instance} {seed}"', "never passes the parameters"),
+    ],
+)
+def test_what_would_change_the_meaning_is_refused(load, line, message):
+    with pytest.raises(InputError, match=r"scenario\.txt:2") as caught:
+        load(f"maxExperiments = 9\n{line}\n")
+    assert message in str(caught.value)
+
+
+def test_a_scenario_runs_as_it_stands(load, tmp_path):
+    result = tune(load("maxExperiments = 40\ndeterministic = 1\n"))
+    assert result.incumbent["mode"] == "b" and result.incumbent["n"] != 9 and result.train_cost == 1
+    calls = [line.split() for line in (tmp_path / "calls").read_text().splitlines()]
+    assert len({words[0] for words in calls}) == len({tuple(words[4:]) for words in calls}) > 5
+    assert all(int(word) > 0 for words in calls for word in words[:3])
