@@ -84,6 +84,22 @@ def test_files_variables_and_inclusions(load, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "   .ID. mode  x n\n7  7 a <NA> 3\n9  9 b 0.5 1 # best\n",
+        "Mode\tx\tn\na\t\t3\n\t\t\nb\t0.5\t1\n",
+        "mode\t\tx\tn\na\tNA\t\t3\nb 0.5 1\n",
+        '"","n","mode","x"\n"1",3,"a",NA\n"2",1,"b",0.5\n',
+        "mode;x;n;\na;;3;\nb;0.5;1;\n;;;\n",
+    ],
+)
+def test_initial_configurations_as_r_and_spreadsheets_write_them(load, tmp_path, text):
+    (tmp_path / "first.txt").write_text(text)
+    starts = load('configurationsFile = "first.txt"').starts
+    assert [each.active for each in starts] == [{"mode": "a", "n": 3}, {"mode": "b", "x": 0.5, "n": 1}]
+
+
 def test_capping_passes_a_bound_and_minimises_time(load):
     scenario = load("maxTime = 60 * 60\nboundMax = 20\nboundPar = 10\n")
     assert (scenario.objective.measure, scenario.objective.penalty, scenario.budget.cpu) == (

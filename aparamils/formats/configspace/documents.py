@@ -8,6 +8,8 @@ from typing import Any
 from aparamils.errors import InputError
 
 _KEY = re.compile(r"""^\s*[{"']*\s*hyperparameters["']?\s*:|[{,]\s*"hyperparameters"\s*:""", re.MULTILINE)
+_FORGIVEN = re.compile(r"""(?P<kept>"(?:\\.|[^"\\\n])*+")|\u00a0|^[ \t]*+(?:```|//|#).*""", re.MULTILINE)
+"""Outside quotes: no-break spaces, and lines that are comments or the fence of pasted code."""
 _MOST_NODES = 5_000_000
 # YAML 1.1 reads on and no as truth values and 1e-3 as a text. These are the rules of YAML 1.2.
 _SCALARS = {
@@ -40,6 +42,7 @@ def of_object(space: Any) -> Any:
 
 
 def of_text(text: str, source: str) -> Any:
+    text = _FORGIVEN.sub(lambda found: found["kept"] or " ", text)
     try:
         return _of_json(text, source) if re.match(r'\s*\{\s*"', text) else _of_yaml(text, source)
     except (RecursionError, ValueError):
@@ -50,7 +53,7 @@ def of_text(text: str, source: str) -> Any:
 
 def _of_json(text: str, source: str) -> Any:
     try:
-        return json.loads(re.sub(r'"(?:\\.|[^"\\])*+"|(\u00a0)', lambda m: " " if m[1] else m[0], text))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"not valid JSON: {error.msg} at column {error.colno}",
@@ -74,7 +77,7 @@ def _of_yaml(text: str, source: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"not valid YAML: {getattr(error, 'problem', error)}",
-            "Indent with blanks, equally within one list or table, and close each quote and bracket.",
+            "Indent with blanks, not tabs, and equally within a list or table. Close each quote.",
             where=f"{source}:{mark.line + 1}" if mark else source,
         ) from None
     _refuse_endless(documents, source)

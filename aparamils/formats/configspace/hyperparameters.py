@@ -60,7 +60,7 @@ def _choice(name: str, entry: Mapping[str, Any], kind: str) -> Choice:
 
 def _range(name: str, entry: Mapping[str, Any], kind: str) -> tuple[Range, str]:
     def number(key: str) -> float:
-        found = as_number(values.value(field(entry, key)))
+        found = as_number(field(entry, key))
         if found is None:
             raise values.wrong_type(entry[key], f"a number for {key}", "0.5, with a point for decimals")
         return found
