@@ -1,6 +1,7 @@
 """What a run's answer is, and whether two answers agree."""
 
 import math
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ from aparamils.targets.supervisor.answer_text import (
     SUMS,
     Sketch,
     canonical,
+    is_whole,
     split_numbers,
 )
 from aparamils.targets.supervisor.messages import Outcome
@@ -20,6 +22,8 @@ SEPARATOR = " \N{BROKEN BAR} "
 """Stands between the parts of an answer, such as a pattern's match and an exit code."""
 
 _SAT_CODES = {10: "SAT", 20: "UNSAT", 30: "SAT"}  # clasp adds 30 for a finished search with a model
+_EXACT_WHOLES = 1e-6
+"""Up to this tolerance, two whole numbers must be equal: a count that is off by one is no rounding error."""
 _ROUNDING = 1e-13
 _BRIEF = 200
 
@@ -52,7 +56,8 @@ def brief(answer: str) -> str:
 def is_as_expected(answer: str, expected: str, tolerance: float) -> bool:
     """`expected` speaks of an answer's first part, unless it plainly names an exit code or SAT or UNSAT."""
     parts = answer.split(SEPARATOR)
-    if (word := satisfiability(expected)) and (said := set(map(_satisfiability, parts)) - {""}):
+    word = satisfiability(expected) if len(expected.removeprefix("s ").split()) == 1 else ""
+    if word and (said := set(map(_satisfiability, parts)) - {""}):
         return said == {word}
     if len(parts) == 1 and expected.isdigit() and parts[0].startswith(("exit status ", "SAT", "UNSAT")):
         return parts[0] in (f"exit status {expected}", _SAT_CODES.get(int(expected)))
@@ -106,7 +111,12 @@ def _parts_agree(a: str, b: str, tolerance: float) -> bool:
     (words, numbers), (other_words, others) = (
         split_numbers(text.encode(errors="replace")) for text in (a, b)
     )
-    return words == other_words and _all_close(numbers, others, tolerance)
+    if words != other_words or len(numbers) != len(others):
+        return False
+    whole = [pair for pair in zip(numbers, others, strict=True) if all(map(is_whole, pair))]
+    if tolerance <= _EXACT_WHOLES and any(int(ours) != int(theirs) for ours, theirs in whole):
+        return False
+    return _all_close(list(map(float, numbers)), list(map(float, others)), tolerance)
 
 
 def _sketch(text: str) -> Sketch:
@@ -119,8 +129,10 @@ def _sketch(text: str) -> Sketch:
 
 
 def _sketches_agree(a: Sketch, b: Sketch, tolerance: float) -> bool:
-    """Never false where all numbers agree: the sums may differ by as much as that allows."""
+    """The sums may differ by as much as they could if each number were just within the tolerance."""
     if (a.words, a.numbers) != (b.words, b.numbers) or not _all_close(a.samples, b.samples, tolerance):
+        return False
+    if tolerance <= _EXACT_WHOLES and a.whole_places == b.whole_places and a.whole_values != b.whole_values:
         return False
     each = -math.log1p(-tolerance) if tolerance < 1 else math.inf
     room = math.ceil(a.numbers / SUMS) * each
@@ -128,9 +140,7 @@ def _sketches_agree(a: Sketch, b: Sketch, tolerance: float) -> bool:
     return not any(abs(x - y) > room + _ROUNDING * abs(x) for x, y in zip(a.sums, b.sums, strict=True))
 
 
-def _all_close(
-    ours: list[float] | tuple[float, ...], theirs: list[float] | tuple[float, ...], tolerance: float
-) -> bool:
+def _all_close(ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> bool:
     return len(ours) == len(theirs) and all(
         math.isclose(a, b, rel_tol=tolerance, abs_tol=0.0 if a and b else tolerance * NEAR_ZERO)
         for a, b in zip(ours, theirs, strict=True)

@@ -41,11 +41,13 @@ def repeat_line(spec: RunSpec, request: RunRequest, *, with_check: bool = False)
         arguments = {name: plain(value) for name, value in values.items()}, request.instance.name or None
         return f"{function_name(target.function)}{(*arguments, request.seed)!r}"
     template = Template(target)
-    known = template.known(request) | {"slot": "0"} | {name: _variable(name) for name in _TEMPORARY}
+    temporary = ("scratch", "params_file", "build") if target.build else ("scratch", "params_file")
+    known = template.known(request) | {"slot": "0"} | {name: _variable(name) for name in temporary}
     call, steps = template.call(request, known), _steps(target, request, known)
     check = spec.answer.check if with_check and spec.answer else None
     if isinstance(check, tuple):
-        checking = _step(target, call._replace(words=template.words(check, values, known), stdin=""))
+        words = template.words(check, values, known | {"output": _variable("output")})
+        checking = _step(target, call._replace(words=words, stdin=""))
         redirection = ' > "$output"' if "output" in placeholders(check) else ""
         # The run's own exit status may be any of the success codes.
         steps[-1] = f"{{ {steps[-1]}{redirection}; {checking}; }}"

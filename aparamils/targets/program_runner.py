@@ -119,7 +119,8 @@ class ProgramRunner(SupervisedRunner):
         options = template.options(values) if self._has_options else call.options
         check = None
         if self._check:
-            checking = Call(template.words(self._check, values, known), call.env, "", None)
+            with_output = known | {"output": f"{folder}/{OUTPUT_FILE}"}
+            checking = Call(template.words(self._check, values, with_output), call.env, "", None)
             check = tuple(self._step(checking, self._answer.check_cutoff))
         return Order(
             *(
@@ -161,5 +162,5 @@ def _paths(folder: str, slot: int) -> dict[str, str]:
     """The placeholders that tell nothing about a run, and so are no part of its identity."""
     if not folder:
         return {"slot": str(slot)}
-    names = {"scratch": WORK_FOLDER, "params_file": OPTIONS_FILE, "output": OUTPUT_FILE}
+    names = {"scratch": WORK_FOLDER, "params_file": OPTIONS_FILE}
     return {"slot": str(slot)} | {key: f"{folder}/{name}" for key, name in names.items()}

@@ -125,7 +125,7 @@ class Results:
             return satisfiability(request.instance.specifics) if is_conventional else ""
         text = self._template.text(rules.expected, request.values, self._template.known(request)).strip()
         path = os.path.join(self._spec.target.directory, text)
-        if os.path.isfile(path):
+        if os.path.isfile(path) and finite_number(text) is None:
             return _file_answer(path, rules.tolerance > 0, os.stat(path).st_mtime_ns)
         return text and canonical(text, rules.tolerance > 0)
 

@@ -14,7 +14,7 @@ from target_kit import SPIN, python, request, run_all, run_scripts, shell, spec_
 from aparamils.errors import InputError
 from aparamils.runs.records import Instance, RunRequest, Status
 from aparamils.scenario.model import Answer
-from aparamils.targets.answers import agree, brief, has_answers
+from aparamils.targets.answers import agree, brief, has_answers, is_as_expected
 from aparamils.targets.supervisor.answer_text import Sketch, canonical
 
 
@@ -39,6 +39,9 @@ def on(specifics: str, script: str) -> RunRequest:
         ("exit status 10", "exit status 11", 0.5, False),
         ("SAT", "UNSAT", 1e-6, False),
         ("nan", "1", 1e-6, False),
+        ("primes: 5761455", "primes: 5761454", 1e-6, False),
+        ("5761455", "5761454", 1e-4, True),
+        ("5761455", "5761454.9", 1e-6, True),
     ],
 )
 def test_agreement(a, b, tolerance, expected):
@@ -46,7 +49,7 @@ def test_agreement(a, b, tolerance, expected):
 
 
 def table(numbers, digits=17) -> str:
-    return canonical("".join(f"row {number:.{digits}g}\n" for number in numbers), numeric=True)
+    return canonical("".join(f"row {number:.{digits - 1}e}\n" for number in numbers), numeric=True)
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
@@ -68,6 +71,13 @@ def test_one_wrong_number_among_many_is_found_and_so_is_a_swap_or_a_changed_word
     assert not agree(right, table([*numbers[:500], numbers[501], numbers[500], *numbers[502:]]), 1e-6)
     assert not agree(right, table(numbers[:-1]), 1e-6)
     assert not agree(canonical("a 1\n" * 999 + "b", True), canonical("a 1\n" * 999 + "c", True), 1e-6)
+
+
+def test_one_whole_number_among_many_that_is_off_by_one_is_found():
+    text = "".join(f"{number} 0.5 -0\n" for number in range(5_000_000, 5_005_000))
+    right = canonical(text, True)
+    assert agree(right, canonical(text.replace("0.5 -0", "0.50000001 0"), True), 1e-6)
+    assert not agree(right, canonical(text.replace("5002345", "5002346"), True), 1e-6)
 
 
 def test_a_short_answer_can_agree_with_a_long_one():
@@ -134,6 +144,21 @@ def test_expected(tmp_path):
     assert [result.status for result in right] == [Status.SUCCESS] * 3
     assert (wrong.status, wrong.answer) == (Status.WRONG, "42.00001")
     assert wrong.failure.detail == "it was '42.00001', but '43' is expected"
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected", "holds"),
+    [
+        ("SATISFIABLE", "sat", True),
+        ("SAT 41", "SAT 42", False),
+        ("exit status 20", "UNSAT", True),
+        ("SAT", "10", True),
+        ("7 ¦ SAT", "7.0", True),
+        ("7 ¦ SAT", "UNSAT", False),
+    ],
+)
+def test_ways_to_write_what_is_expected(answer, expected, holds):
+    assert is_as_expected(answer, expected, 1e-6) is holds
 
 
 def test_sat_conventions_need_no_table(tmp_path):

@@ -24,6 +24,7 @@ NUMBER = re.compile(rb"(?<![\w.])(?<!exit status )([-+]?(?:\d+\.?\d*|\.\d+)(?:[e
 SKETCH_MARK = " ~sketch:"
 
 _SAMPLES = 128
+_SKETCH_HEAD = struct.Struct("<16s16s16sQ")
 _PREVIEW = 60
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 _WORD_BYTES = b"+-._0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -73,16 +74,23 @@ def canonical(answer: str | bytes, numeric: bool) -> str:
     return digest.text(pieces if numeric else None)
 
 
-def split_numbers(data: bytes) -> tuple[bytes, list[float]]:
+def split_numbers(data: bytes) -> tuple[bytes, list[bytes]]:
     """The text without blanks and with a zero byte for each number, and those numbers."""
     parts = NUMBER.split(data)
     numbers = b" ".join(parts[1::2]).translate(_FORTRAN).split()
-    return b"\0".join(parts[::2]).translate(None, _BLANKS), list(map(float, numbers))
+    return b"\0".join(parts[::2]).translate(None, _BLANKS), numbers
+
+
+def is_whole(number: bytes) -> bool:
+    return number.lstrip(b"+-").isdigit()
 
 
 class Sketch(NamedTuple):
     words: bytes
     """A digest of all but the numbers and blanks."""
+    whole_places: bytes
+    """A digest of which numbers are written as whole ones."""
+    whole_values: bytes
     numbers: int
     sums: tuple[float, ...]
     """Of asinh(x / NEAR_ZERO), in which a relative change of x is an absolute one, whatever its size."""
@@ -90,11 +98,16 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, content: Iterable[bytes]) -> "Sketch":
-        words, sums, count, stride = blake2b(digest_size=16), [0.0] * SUMS, 0, 1
+        words, places, values = (blake2b(digest_size=16) for _ in range(3))
+        sums, count, stride = [0.0] * SUMS, 0, 1
         samples: list[float] = []
-        for piece in _whole_words(content):
-            text, numbers = split_numbers(piece)
+        for piece in _unsplit_words(content):
+            text, spelled = split_numbers(piece)
             words.update(text)
+            whole = b"".join([each + b" " if is_whole(each) else b"." for each in spelled])
+            places.update(whole.translate(None, b"+-0123456789"))
+            values.update(whole.replace(b"-0 ", b"0 "))
+            numbers = list(map(float, spelled))
             scaled = [math.asinh(number / NEAR_ZERO) for number in numbers]
             for offset in range(min(SUMS, len(scaled))):
                 sums[(count + offset) % SUMS] += sum(scaled[offset::SUMS])
@@ -102,23 +115,24 @@ class Sketch(NamedTuple):
             while len(samples) > _SAMPLES:
                 samples, stride = samples[::3], stride * 3  # an even stride would see one column of two
             count += len(numbers)
-        return cls(words.digest(), count, tuple(sums), tuple(samples))
+        return cls(words.digest(), places.digest(), values.digest(), count, tuple(sums), tuple(samples))
 
     def encode(self) -> str:
         values = self.sums + self.samples
-        data = struct.pack(f"<16sQ{len(values)}d", self.words, self.numbers, *values)
+        data = _SKETCH_HEAD.pack(*self[:4]) + struct.pack(f"<{len(values)}d", *values)
         return binascii.b2a_base64(data, newline=False).decode()
 
     @classmethod
     def decode(cls, text: str) -> "Sketch":
         data = binascii.a2b_base64(text)
-        if len(data) % 8 or len(data) < 8 * (3 + SUMS):
+        count, rest = divmod(len(data) - _SKETCH_HEAD.size, 8)
+        if rest or count < SUMS:
             raise ValueError("not a sketch")
-        words, count, *values = struct.unpack(f"<16sQ{len(data) // 8 - 3}d", data)
-        return cls(words, count, tuple(values[:SUMS]), tuple(values[SUMS:]))
+        values = struct.unpack_from(f"<{count}d", data, _SKETCH_HEAD.size)
+        return cls._make((*_SKETCH_HEAD.unpack_from(data), values[:SUMS], values[SUMS:]))
 
 
-def _whole_words(content: Iterable[bytes]) -> Iterable[bytes]:
+def _unsplit_words(content: Iterable[bytes]) -> Iterable[bytes]:
     """The same bytes, cut anew so that no number is split."""
     rest = b""
     for piece in content:

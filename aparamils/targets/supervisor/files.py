@@ -9,7 +9,7 @@ from .answer_text import Digest
 
 _READ_SIZE = 1 << 16
 _CLOCK_TICK = 0.01
-_REMEMBERED = 64
+_REMEMBERED = 256
 
 
 class Files:
