@@ -1,26 +1,33 @@
 """What the terminal summary and the report both say about a session."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
+from aparamils.analysis.unsolved import unsolved_headline
+from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.model import Scenario
-from aparamils.session.result import STOP_REASONS, Result
-from aparamils.space.configuration import Value, spell
+from aparamils.session.result import STOP_REASONS, Answers, Result, WrongAnswer
+from aparamils.space.configuration import spell
 from aparamils.targets.command import options_file_text
-from aparamils.validation.validation import cost_unit
-from aparamils.validation.verdict import finding
-from aparamils.wording import count, duration, number
+from aparamils.validation.verdict import answers_note, finding
+from aparamils.wording import (
+    cost_unit,
+    count,
+    distinct_numbers,
+    duration,
+    metric_value,
+    number,
+    shown_metrics,
+)
 
 _NOTABLE_SHARE = 0.03
 
 
 def headline(scenario: Scenario, result: Result) -> str:
-    if result.incumbent is None:
-        if result.stop_reason in ("interrupted", "unfinished"):
-            return "Nothing has been solved yet, so there is no configuration to recommend."
-        return (
-            "Nothing was solved, so there is no configuration to recommend. "
-            "Try a longer cutoff, a larger budget or easier instances."
-        )
+    if result.incumbent is None and not result.validation:
+        return unsolved_headline(scenario, result)
+    if not result.feasible:
+        return f"Nothing that the search tried meets the constraints. {_nearest_miss(scenario, result)}"
     if result.validation:
         return finding(result.validation)
     if not result.changed:
@@ -28,6 +35,57 @@ def headline(scenario: Scenario, result: Result) -> str:
     if scenario.test is None:
         return "The tuned configuration is not validated, as the scenario has no test instances."
     return "The tuned configuration is not validated: only training runs speak for it."
+
+
+def qualifications(scenario: Scenario, result: Result) -> list[str]:
+    """The sentences that belong right under the headline."""
+    test, answers = result.validation, result.answers
+    said = []
+    if test and not result.feasible and test.outcome != "infeasible":
+        said.append(finding(test, "On the test instances the nearest miss"))
+    if shortfall := _shortfall(scenario, result):
+        said.append(shortfall)
+    if test and (test.checked_instances or not answers.instances):
+        said.append(answers_note(test))
+    elif answers.checked and answers.instances:
+        but = ", but on no test instance" if test else ""
+        said.append(f"Answers were checked on {count(answers.instances, 'instance')}{but}.")
+    elif result.incumbent is not None:
+        said.append(f"Answers were not checked{': there were none to compare' if answers.checked else ''}.")
+    return said
+
+
+def _shortfall(scenario: Scenario, result: Result) -> str:
+    shared, sign = result.train_comparison, scenario.scorer.sign
+    if not result.changed or shared is None or not shared.runs:
+        return ""
+    default, tuned = shared.default_cost, shared.incumbent_cost
+    if default is None or (tuned is not None and sign * tuned < sign * default):
+        return ""
+    costs = distinct_numbers(tuned, default, cost_unit(scenario.objective.measure))
+    relation = "no better than the default" if tuned == default else "no better than the default, but worse"
+    pairs = count(shared.runs, "training pair")
+    return f"On the {pairs} that both ran, the result is {relation}: {costs[0]} against {costs[1]}."
+
+
+def _nearest_miss(scenario: Scenario, result: Result) -> str:
+    def miss(constraint: Constraint) -> str:
+        if absent := [name for name in constraint.metrics if name not in result.metrics]:
+            return f"lacks the metric {absent[0]}"
+        means = ", ".join(f"{n} = {metric_value(n, result.metrics[n])}" for n in constraint.metrics)
+        share = constraint.violation(result.metrics, result.default_metrics)
+        by = f" by {number(100 * share)}%" if 0 < share < 1e6 else ""
+        return f"misses {constraint.text}{by}, with {means}"
+
+    broken = [each for each in scenario.constraints if not each.holds(result.metrics, result.default_metrics)]
+    return f"The nearest miss, shown below, {' and '.join(map(miss, broken or scenario.constraints))}."
+
+
+def metric_names(scenario: Scenario, known: Iterable[str]) -> list[str]:
+    """The metrics that are worth a place beside the cost."""
+    objective = scenario.objective
+    names = shown_metrics(known, " ".join([*objective.subject_to, objective.versus or ""]))
+    return [name for name in names if name != objective.measure]
 
 
 def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
@@ -48,18 +106,50 @@ def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
         ),
         ("Runs", ", ".join(kind for index, kind in enumerate(kinds) if not index or kind[0] != "0")),
     ]
-    if result.incumbent is not None:
-        cost = number(result.train_cost, cost_unit(scenario.scorer))
+    if result.incumbent is not None and result.train_runs:
+        cost = number(result.train_cost, cost_unit(scenario.objective.measure))
         facts.append(("Training", f"{cost} ({result.objective}) on {count(result.train_runs, 'run')}"))
+    names = dict.fromkeys([*metric_names(scenario, result.metrics), *{"memory"} & result.metrics.keys()])
+    if names:
+        facts.append(("Metrics", ", ".join(f"{n} {metric_value(n, result.metrics[n])}" for n in names)))
+    if result.answers.checked:
+        facts.append(("Answers", answer_counts(result.answers)))
     return facts
+
+
+def answer_counts(answers: Answers) -> str:
+    parts = [f"the result's were checked on {count(answers.instances, 'instance')}"]
+    parts.append(count(answers.wrong, "wrong run") + " in all")
+    if answers.disputed:
+        parts.append(f"{count(answers.disputed, 'instance')} in dispute, where the default gave no answer")
+    return "; ".join(parts)
+
+
+def other_wrong_runs(result: Result) -> list[WrongAnswer]:
+    """The examples that the verdict does not show."""
+    shown = (
+        {(run.instance, run.seed) for run in result.validation.wrong_examples} if result.validation else set()
+    )
+    return [run for run in result.answers.examples if (run.instance, run.seed) not in shown]
+
+
+def command_remark(result: Result) -> str:
+    """Why the result's command is not simply to be used, or is not the tuned one."""
+    outcome = result.validation.outcome if result.validation else ""
+    if not result.feasible:
+        return "the nearest miss"
+    if outcome == "wrong":
+        return "the best that gave no wrong answer"
+    return {"suspect": "under suspicion", "infeasible": "which breaks a constraint"}.get(outcome, "")
 
 
 def changes(scenario: Scenario, result: Result) -> list[tuple[str, str, str]]:
     """The name, default and tuned value of each changed parameter."""
     space = scenario.space
+    tuned = space.complete(result.incumbent or {}).active
     return [
-        (name, spell(space.parameters[space.index[name]].default), spell(value))
-        for name, value in result.changed.items()
+        (name, spell(space.parameters[space.index[name]].default), spell(tuned[name]))
+        for name in result.changed
     ]
 
 
@@ -67,8 +157,9 @@ def important(result: Result) -> list[tuple[str, float]]:
     return [(name, share) for name, share in result.importance.items() if share >= _NOTABLE_SHARE][:5]
 
 
-def options_file(scenario: Scenario, values: Mapping[str, Value]) -> str:
+def options_file(scenario: Scenario, values: Mapping[str, Any]) -> str:
     """The file that goes with the tuned command, if the command reads one."""
-    if any("{params_file}" in word for word in scenario.target.command):
-        return options_file_text(scenario.target, values)
-    return ""
+    if not any("{params_file}" in word for word in scenario.target.command):
+        return ""
+    active = scenario.space.complete(values).active
+    return options_file_text(scenario.target, {name: active[name] for name in values if name in active})

@@ -4,10 +4,13 @@ import json
 import sys
 from argparse import Namespace
 
+from aparamils.analysis import overview
 from aparamils.analysis.export import COLUMNS, records, to_csv
-from aparamils.cli.on_session import require_incumbent, write_output
+from aparamils.analysis.stored import write_output
+from aparamils.display.stderr import tell
 from aparamils.errors import InputError
 from aparamils.session.reading import StoredSession, read_session
+from aparamils.space.parameter import plain
 from aparamils.targets.command import options_file_text
 from aparamils.wording import printable, shell_line
 
@@ -30,9 +33,13 @@ def _incumbent(session: StoredSession, form: str) -> str:
         raise InputError(
             "the incumbent has no CSV form", "Use command, json or options; or export runs or trajectory."
         )
-    values = require_incumbent(session).active
+    values = session.require_incumbent().active
+    if overview.command_remark(session.result):
+        tell(f"warning: {overview.headline(session.scenario, session.result)}")
     if form == "json":
-        return json.dumps(dict(values), indent=2) + "\n"
+        return (
+            json.dumps({name: plain(value) for name, value in values.items()}, indent=2, default=repr) + "\n"
+        )
     if form == "options":
         return options_file_text(session.scenario.target, values)
     if session.result.command is None:
@@ -41,9 +48,9 @@ def _incumbent(session: StoredSession, form: str) -> str:
 
 
 def _table(session: StoredSession, table: str, form: str) -> str:
-    rows = records(session.result, table)
+    rows = records(session.scenario, session.result, table)
     if form == "csv":
         return to_csv(rows, COLUMNS[table], list(session.scenario.space.index))
     if form == "json":
-        return "[" + ",".join(f"\n{json.dumps(row, allow_nan=False)}" for row in rows) + "\n]\n"
+        return "[" + ",".join(f"\n{json.dumps(row, allow_nan=False, default=repr)}" for row in rows) + "\n]\n"
     raise InputError(f"--format {form} is only for the incumbent", "Use csv or json.")

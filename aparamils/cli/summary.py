@@ -1,26 +1,37 @@
 """A session's result as text."""
 
+import shutil
+import textwrap
 from collections.abc import Mapping
+from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 from aparamils.analysis import overview
+from aparamils.analysis.front import Front
 from aparamils.cli.output import say, say_prose, say_table, short_path
 from aparamils.scenario.model import Scenario
-from aparamils.session.result import FailureSummary, Result
-from aparamils.space.configuration import Value
-from aparamils.validation.evidence import caveats, evidence
-from aparamils.validation.validation import Validation
-from aparamils.validation.verdict import answers_note
-from aparamils.wording import shell_line
+from aparamils.session.result import FailureSummary, Result, WrongAnswer
+from aparamils.space.parameter import plain
+from aparamils.validation import evidence as words
+from aparamils.validation.findings import Findings, Suspicion, WrongTestRun
+from aparamils.validation.verdict import answers_note, finding
+from aparamils.wording import printable, shell_line
+
+_MOST_POINTS = 10
+_LONGEST_CHANGES = 60
 
 
 def say_summary(scenario: Scenario, result: Result) -> None:
-    say_prose(overview.headline(scenario, result))
+    for sentence in (overview.headline(scenario, result), *overview.qualifications(scenario, result)):
+        say_prose(sentence)
     if result.validation:
-        say_prose(answers_note(result.validation))
         say_evidence(result.validation)
+    if result.front:
+        _say_front(scenario, Front(scenario, result))
     say("", "Search")
     say_table(overview.search_facts(scenario, result))
+    _say_wrong_answers(result)
     _say_failures(result.failures)
     if result.changed:
         say("", f"Changed parameters ({len(result.changed)} of {len(scenario.space.parameters)})")
@@ -29,7 +40,8 @@ def say_summary(scenario: Scenario, result: Result) -> None:
         say("", "Seemed to matter most")
         say_prose(", ".join(f"{name} ({share:.0%})" for name, share in important), "  ")
     if result.incumbent is not None:
-        say_command("Command", scenario, result.command, result.incumbent)
+        remark = overview.command_remark(result)
+        say_command("Command", scenario, result.command, result.incumbent, remark and f", {remark}")
     if result.out is not None:
         folder = short_path(result.out)
         say("", f"Saved in {folder}. Next:")
@@ -38,24 +50,88 @@ def say_summary(scenario: Scenario, result: Result) -> None:
         say(f"  aparamils report {folder}")
 
 
-def say_evidence(test: Validation) -> None:
+def say_test(test: Findings, subject: str | None = None) -> None:
+    say_prose(finding(test, subject))
+    say_prose(answers_note(test))
+    say_evidence(test)
+
+
+def say_evidence(test: Findings) -> None:
     say("")
-    say_table(evidence(test))
-    for caveat in caveats(test):
+    say_table(words.evidence(test))
+    for caveat in words.caveats(test):
         say_prose(caveat, "  ")
+    if test.suspicion:
+        _say_outputs(test.suspicion, words.labels(test))
+    for run in test.wrong_examples[:1]:
+        say("")
+        _say_wrong_run(run)
+    if blame := words.blame_sentence(test):
+        say("")
+        say_prose(blame, "  ")
+    if test.suspicion:
+        say("", words.remedy_intro(test.suspicion))
+        say(*(f"  {line}" for line in test.suspicion.remedy.splitlines()))
 
 
 def say_command(
-    title: str, scenario: Scenario, command: list[str] | None, values: Mapping[str, Value]
+    title: str, scenario: Scenario, command: list[str] | None, values: Mapping[str, Any], remark: str = ""
 ) -> None:
     if command is None:
-        say("", "Configuration", f"  {dict(values)!r}")
+        shown = {name: plain(value) for name, value in values.items()}
+        say("", "Configuration" + remark, f"  {shown!r}")
         return
     directory = scenario.target.directory
     place = "" if directory == Path.cwd() else f" (in {short_path(directory)})"
-    say("", title + place, f"  {shell_line(command)}")
+    say("", title + remark + place, f"  {shell_line(command)}")
     if options := overview.options_file(scenario, values):
         say("", "where {params_file} holds", *(f"  {line}" for line in options.splitlines()))
+
+
+def _say_outputs(suspicion: Suspicion, labels: tuple[str, str]) -> None:
+    width = max(20, (min(160, shutil.get_terminal_size((120, 24)).columns) - 7) // 2)
+
+    def column(label: str, output: str) -> list[str]:
+        lines = printable(output).expandtabs().splitlines() or ["(nothing)"]
+        return [label, *(line if len(line) <= width else line[: width - 3] + "..." for line in lines)]
+
+    left, right = column(labels[0], suspicion.default_output), column(labels[1], suspicion.incumbent_output)
+    say("", f"The end of the output{f' on {suspicion.instance}' if suspicion.instance else ''}")
+    say_table([(a, "|", b) for a, b in zip_longest(left, right, fillvalue="")])
+
+
+def _say_wrong_run(run: WrongTestRun | WrongAnswer) -> None:
+    say_prose(words.wrong_run(run.instance, run.seed, run.answer, run.expected, run.cause), "  ")
+    if run.command:
+        say(f"  To repeat it: {run.command}")
+
+
+def _say_wrong_answers(result: Result) -> None:
+    examples = overview.other_wrong_runs(result)
+    if examples:
+        say("", f"Wrong answers ({result.answers.wrong:,}); one rules a configuration out")
+        if result.answers.blame:
+            say_prose(result.answers.blame, "  ")
+        _say_wrong_run(examples[0])
+
+
+def _say_front(scenario: Scenario, front: Front) -> None:
+    points = front.selection(_MOST_POINTS)
+    rows = [
+        (
+            point.label,
+            *front.cells(point),
+            point.marks,
+            textwrap.shorten(point.changes, _LONGEST_CHANGES, placeholder=" ..."),
+        )
+        for point in points
+    ]
+    say("", f"Trade-off ({front.basis})")
+    say_table([("", front.objective, front.versus, "", "Changes"), *rows])
+    if hidden := len(front.points) - len(points):
+        say_prose(f"The report and result.json have {hidden} more, and each point's command.", "  ")
+    for knee in (point for point in points if point.is_knee):
+        say_command("Command", scenario, knee.command, knee.configuration, " of the knee")
 
 
 def _say_failures(failures: FailureSummary) -> None:

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from aparamils.display.plain import Display
+from aparamils.display.plain import Display, standing_notes
 from aparamils.session.events import BusyWorker, Incumbent, Progress
 from aparamils.wording import count, distinct_numbers, duration, number, printable
 
@@ -88,6 +88,8 @@ def panel(progress: Progress, costs: Sequence[tuple[float, float]], console: Con
         lines.append(_row("incumbent", (number(best.cost), "bold"), f" on {count(best.runs, 'run')}"))
     else:
         lines.append(_row("incumbent", "none yet"))
+    if notes := standing_notes(progress):
+        lines.append(_row("metrics", (", ".join(notes), "" if progress.feasible else "yellow")))
     if progress.compared_runs:
         default, tuned = distinct_numbers(progress.default_cost, progress.incumbent_cost)
         shared = count(progress.compared_runs, "shared run")

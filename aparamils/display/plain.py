@@ -5,10 +5,18 @@ import time
 
 from aparamils.display.stderr import tell
 from aparamils.session.events import Incumbent, Observer, Progress
-from aparamils.wording import count, duration, number
+from aparamils.wording import count, duration, metric_value, number, shown_metrics
 
 _LONGEST_SILENCE = 60.0
 _SHORTEST_GAP = 1.0
+
+
+def standing_notes(progress: Progress) -> list[str]:
+    """The incumbent's metrics, and how the search stands with its constraints and its front."""
+    names = shown_metrics(progress.metrics, "memory")
+    notes = [] if progress.feasible else ["nothing feasible yet"]
+    notes += [f"{name} {metric_value(name, progress.metrics[name])}" for name in names]
+    return [*notes, f"{count(progress.front, 'point')} on the front"] if progress.front else notes
 
 
 class Display(Observer):
@@ -47,7 +55,7 @@ class PlainDisplay(Display):
                 line += f", {'new ' if self._news else ''}incumbent {number(best.cost)}"
                 line += f" on {count(best.runs, 'run')}"
             self._news = False
-            tell(line)
+            tell(", ".join([line, *standing_notes(progress)]))
 
     def advance(self, task: str, done: float) -> None:
         self._news = False

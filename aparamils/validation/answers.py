@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aparamils.runs.records import Pair, RunRequest, Status
+from aparamils.runs.records import RunRequest, Status
 from aparamils.runs.referee import WrongRun
 from aparamils.scenario.model import Scenario
 from aparamils.space.configuration import Configuration
-from aparamils.targets.command import example_command
+from aparamils.targets.answers import brief
+from aparamils.targets.command import repeat_line
 from aparamils.validation.batch import within
 from aparamils.validation.blame import Bisection
 from aparamils.validation.comparison import Paired
 from aparamils.validation.findings import Findings, WrongTestRun
 from aparamils.validation.sitting import Sitting
-from aparamils.wording import shell_line
 
 _MOST_EXAMPLES = 3
 
@@ -67,12 +67,7 @@ async def with_answers(
 def _example(scenario: Scenario, configuration: Configuration, run: WrongRun) -> WrongTestRun:
     failure = run.result.failure
     cause = ": ".join(filter(None, (failure.kind, failure.detail))) if failure else ""
-    command = _command(scenario, configuration, run.pair)
-    return WrongTestRun(
-        run.pair.instance.name, run.pair.seed, run.result.answer, run.reference, cause, command
-    )
-
-
-def _command(scenario: Scenario, configuration: Configuration, pair: Pair) -> str:
-    request = RunRequest(configuration.active, *pair, scenario.target.cutoff)
-    return shell_line(example_command(scenario.spec, request) or ())
+    instance, seed = run.pair
+    request = RunRequest(configuration.active, instance, seed, scenario.target.cutoff)
+    command = repeat_line(scenario.spec, request, with_check=not run.reference)
+    return WrongTestRun(instance.name, seed, brief(run.result.answer), brief(run.reference), cause, command)

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from aparamils.runs.records import Instance, Pair, RunResult, Status
-from aparamils.scenario.scoring import Scorer
+from aparamils.scenario.scoring import Scorer, metric_means
 from aparamils.validation.effect import Effect, measure_effect
 from aparamils.validation.findings import FEWEST_UNITS, SIGNIFICANCE, Findings, Outcome, PairResult
-from aparamils.validation.metrics import metric_means
 from aparamils.validation.statistics import SignedRanks, signed_ranks
 from aparamils.wording import cost_unit
 
@@ -34,7 +33,9 @@ def sampling_units(pairs: Sequence[Pair]) -> tuple[list[int], bool]:
     )
 
 
-def compare(scorer: Scorer, results: Sequence[Paired], *, planned: int, same: bool = False) -> Findings:
+def compare(
+    scorer: Scorer, results: Sequence[Paired], *, planned: int, same: bool = False, has_failed: bool = False
+) -> Findings:
     """Judge one or more pairs. The penalty for the default's wrong answers would pass for a speed-up."""
     sound = [each for each in results if each.default.status is not Status.WRONG]
     used = sound or results
@@ -44,7 +45,7 @@ def compare(scorer: Scorer, results: Sequence[Paired], *, planned: int, same: bo
     wrong = sum(each.incumbent.status is Status.WRONG for each in results)
     effect, ranks = _NO_EFFECT, SignedRanks(1.0, 0)
     if sound and not wrong:
-        effect = measure_effect(scorer, default, incumbent, units)
+        effect = measure_effect(scorer, default, incumbent, units, has_failed=has_failed)
         ranks = _wilcoxon(scorer, default, incumbent, units)
     outcome = "wrong" if wrong else "default" if same else _outcome(effect, ranks)
     if not wrong and not any(scorer.solved(a) or scorer.solved(b) for _, a, b in results):
@@ -77,8 +78,8 @@ def compare(scorer: Scorer, results: Sequence[Paired], *, planned: int, same: bo
         no_interval=effect.no_interval,
         wrong=wrong,
         default_wrong=len(results) - len(sound),
-        metrics=metric_means(scorer, [each.incumbent for each in both or used]),
-        default_metrics=metric_means(scorer, [each.default for each in both or used]),
+        metrics=metric_means([each.incumbent for each in both or used]),
+        default_metrics=metric_means([each.default for each in both or used]),
     )
 
 

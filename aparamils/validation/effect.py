@@ -15,8 +15,9 @@ _QUANTILES = {"median": 0.5, "q90": 0.9}
 _RATIO_MEASURES = ("runtime", "wallclock", "runlength", "speedup")
 _FEWEST_FOR_Q90 = 30
 """So that three values lie beyond the quantile."""
-_UNSEEN_FAILURES = 3
-"""The rule of three: a sample may hold this many fewer failures than its size would lead one to expect."""
+_UNSEEN_FAILURES = 3.7
+"""The upper 95% bound on the expected number of failures, in a sample that has none."""
+_MOST_CAUTION = 4.0
 _ROUNDING = 1e-12
 _LEAST_POSITIVE = 1e-9
 
@@ -33,9 +34,17 @@ class Effect(NamedTuple):
 
 
 def measure_effect(
-    scorer: Scorer, default: Sequence[float], incumbent: Sequence[float], units: Sequence[int]
+    scorer: Scorer,
+    default: Sequence[float],
+    incumbent: Sequence[float],
+    units: Sequence[int],
+    *,
+    has_failed: bool = False,
 ) -> Effect:
-    """The costs are `Scorer.cost`s, and `units` numbers each pair's instance from 0."""
+    """The costs are `Scorer.cost`s, and `units` numbers each pair's instance from 0.
+
+    `has_failed` says that one of the two is known to have failed on some other pair.
+    """
     a, b = np.asarray(default, float), np.asarray(incumbent, float)
     whole = scorer.score(default), scorer.score(incumbent)
     gain = whole[0].cost - whole[1].cost
@@ -50,7 +59,9 @@ def measure_effect(
         return np.where(a_failures != b_failures, by_failures, np.where(tied, 0.0, difference))
 
     is_mean = scorer.objective.statistic in ("mean", "adj_mean")
-    estimate, p_value, interval = infer(advantage, units, open_ended=is_mean and not is_ratio)
+    estimate, p_value, interval = infer(
+        advantage, units, open_ended=is_mean and not is_ratio, caution=_caution(a, b) if is_mean else 1.0
+    )
     size = max(units) + 1
     reason = ""
     if size < FEWEST_UNITS:
@@ -62,9 +73,9 @@ def measure_effect(
     elif is_ratio:
         low, high = (math.exp(min(700.0, max(-700.0, bound))) for bound in interval)
         if is_mean:
-            extra_default, extra_incumbent = _unseen_penalties(scorer, a, b)
-            low = 1 / (1 / low + extra_incumbent / whole[0].cost)
-            high += extra_default / whole[1].cost
+            extra_default, extra_incumbent = _unseen_penalties(scorer, a, b, has_failed)
+            low = min(low, whole[0].cost / (whole[1].cost + extra_incumbent))
+            high = max(high, (whole[0].cost + extra_default) / whole[1].cost)
         interval = float(f"{low:.11g}"), float(f"{high:.11g}")
         if p_value < SIGNIFICANCE and interval[0] <= 1 <= interval[1]:
             reason = "a few more or fewer timeouts would change the speed-up greatly"
@@ -82,15 +93,16 @@ def scores(scorer: Scorer, costs: Floats, weights: Floats) -> tuple[Floats, Floa
     """The failures and the cost of `Scorer.score`, for each row of 0 and 1 that selects costs."""
     statistic, failed = scorer.objective.statistic, np.isinf(costs)
     finite = np.where(failed, 0.0, costs)
-    failures, counts = weights @ failed, np.maximum(1, weights @ ~failed)
+    failures = weights @ failed.astype(float)
+    counts = weights @ np.ones(len(costs)) - failures
     if statistic == "geomean":
         sign = -1.0 if scorer.objective.measure == "score" else scorer.sign
         logs = np.where(failed, 0.0, np.log(np.maximum(sign * finite, _LEAST_POSITIVE)))
-        return failures, np.where(weights @ ~failed, sign * np.exp(weights @ logs / counts), 0.0)
+        return failures, np.where(counts, sign * np.exp(weights @ logs / np.maximum(1, counts)), 0.0)
     if statistic == "adj_mean":
         below = weights @ (costs < scorer.limit)
         return failures, weights @ finite / np.where(below, below, 0.1)
-    means = weights @ (finite / len(costs)) * (len(costs) / counts)  # in this order, no sum overflows
+    means = weights @ (finite / len(costs)) * (len(costs) / np.maximum(1, counts))  # no sum overflows
     if statistic not in _QUANTILES:
         return failures, means
     order = np.argsort(costs)
@@ -99,14 +111,26 @@ def scores(scorer: Scorer, costs: Floats, weights: Floats) -> tuple[Floats, Floa
     return np.where(np.isinf(quantiles), failures, 0.0), np.where(np.isinf(quantiles), means, quantiles)
 
 
-def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats) -> tuple[float, float]:
+def _caution(a: Floats, b: Floats) -> float:
+    """How far to distrust a winner that loses some pairs and has the wider spread of logarithms.
+
+    A sample usually lacks part of a long tail, and so flatters the mean of the configuration that has it.
+    """
+    if not (np.isfinite([a, b]).all() and min(a.min(), b.min()) > 0 and (a < b).any() and (a > b).any()):
+        return 1.0
+    winner, loser = sorted((a, b), key=lambda costs: float((costs / len(costs)).sum()))
+    spreads = float(np.log(winner).var()) / (float(np.log(loser).var()) or _ROUNDING)
+    return min(spreads**3, _MOST_CAUTION)
+
+
+def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats, has_failed: bool) -> tuple[float, float]:
     """What timeouts that the sample happens to lack could add to each mean.
 
     Once any run has failed, both configurations may fail. Otherwise the chance comes from a log-normal fit.
     """
     if scorer.objective.measure == "speedup" or not math.isfinite(scorer.failure_cost):
         return 0.0, 0.0
-    size, seen = len(a), max(a.max(), b.max()) >= scorer.failure_cost
+    size, seen = len(a), has_failed or max(a.max(), b.max()) >= scorer.failure_cost
 
     def extra(costs: Floats) -> float:
         logs = np.log(np.maximum(costs, np.median(costs) / 100 or _LEAST_POSITIVE))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from aparamils.validation.findings import DEFAULT, FEWEST_UNITS, TUNED, ConstraintTest, Findings, WrongTestRun
+from aparamils.validation.findings import DEFAULT, FEWEST_UNITS, TUNED, ConstraintTest, Findings, Suspicion
 from aparamils.validation.verdict import failed
 from aparamils.wording import count, distinct_numbers, metric_value, number, shown_metrics
 
@@ -101,12 +101,23 @@ def blame_sentence(test: Findings) -> str:
     return f"To blame for {effect}: {', '.join(test.blame)}"
 
 
-def wrong_run(run: WrongTestRun) -> str:
-    """A sentence on one wrong run."""
-    place = f"On {run.instance} with seed {run.seed}" if run.instance else f"With seed {run.seed}"
-    if run.expected:
-        return f"{place} the answer is {run.answer!r}, and the default's is {run.expected!r}."
-    return f"{place}: {run.cause or f'the answer {run.answer!r} was rejected'}."
+def remedy_intro(suspicion: Suspicion) -> str:
+    if suspicion.remedy.startswith("[answer]"):
+        return "To settle it, add this to the scenario and run again. Wrong answers are then ruled out."
+    return (
+        "To settle it, let the function return its result, and run again. Wrong answers are then ruled out."
+    )
+
+
+def wrong_run(instance: str, seed: int, answer: str, expected: str, cause: str) -> str:
+    place = f"On {instance} with seed {seed}" if instance else f"With seed {seed}"
+    if expected:
+        return f"{place} the answer is {_brief(answer)}, and the default's is {_brief(expected)}."
+    return f"{place}: {cause.rstrip('.') or f'the answer {_brief(answer)} was rejected'}."
+
+
+def _brief(answer: str) -> str:
+    return f'"{answer if len(answer) <= 80 else answer[:77] + "..."}"'
 
 
 def _constraint(check: ConstraintTest) -> str:

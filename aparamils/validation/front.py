@@ -9,10 +9,10 @@ from typing import Any
 from aparamils.runs.broker import Broker
 from aparamils.runs.records import Pair
 from aparamils.scenario.model import Scenario
+from aparamils.scenario.scoring import metric_means
 from aparamils.space.configuration import Configuration
 from aparamils.space.parameter import plain
 from aparamils.validation.batch import Row
-from aparamils.validation.metrics import metric_means
 from aparamils.validation.outputs import Habits
 from aparamils.validation.record import with_lists
 from aparamils.validation.sitting import Sitting
@@ -80,9 +80,7 @@ def _point(
     scenario, scorer = sitting.scenario, sitting.scenario.scorer
     runs = [(pair, row[point]) for pair, row in rows.items()]
     solved = [row for row in rows.values() if scorer.solved(row[point])]
-    means, default_means = (
-        metric_means(scorer, [row[c] for row in solved]) for c in (point, scenario.space.default)
-    )
+    means, default_means = (metric_means([row[c] for row in solved]) for c in (point, scenario.space.default))
     outputs = {pair: each for pair, each in outputs_of(runs).items() if habits and pair in habits.pairs}
     sign = habits.sign(outputs, states_cost=states_cost(scenario)) if habits and outputs else None
     return PointResult(

@@ -34,8 +34,8 @@ _TOLERANCE = 1e-3
 def lines_of(output: Output, pair: Pair, *, errors: bool = False) -> list[str]:
     """The known lines of standard output or standard error, without colours or spacing."""
     text = output.errors if errors else output.tail
-    if not errors and output.head.strip() not in text:
-        text = f"{output.head}\n{text}"
+    if not errors and output.size > len(text.encode(errors="replace")) and "\n" in text.strip():
+        text = output.head.rpartition("\n")[0] + "\n" + text.partition("\n")[2]  # without the two cut lines
     name = pair.instance.name
     for spelling in (name, os.path.basename(name)):
         if spelling and not NUMBER.fullmatch(spelling):

@@ -63,6 +63,14 @@ class Sitting:
         self._results[key] = result
         return result
 
+    def has_failed(self, configuration: Configuration) -> bool:
+        """Whether the cache holds a crash of it, or a timeout at the full cutoff, on any pair."""
+        cutoff = self.scenario.target.cutoff
+        own = (result for key, result in self.broker.cache.results().items() if key[0] == configuration.id)
+        return any(
+            r.captime >= cutoff if r.status is Status.TIMEOUT else r.status is not Status.SUCCESS for r in own
+        )
+
     async def judged(self, rows: dict[Pair, Row]) -> dict[Pair, Row]:
         """With each wrong run marked, and each disputed one as a crash.
 

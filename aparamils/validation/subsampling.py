@@ -34,10 +34,17 @@ class Inference(NamedTuple):
     """It excludes zero exactly if `p_value` is significant."""
 
 
-def infer(effect: Callable[[Floats], Floats], units: Sequence[int], *, open_ended: bool = False) -> Inference:
+def infer(
+    effect: Callable[[Floats], Floats],
+    units: Sequence[int],
+    *,
+    open_ended: bool = False,
+    caution: float = 1.0,
+) -> Inference:
     """`units` numbers each pair's instance from 0. `effect` takes rows of 0 and 1 that select pairs.
 
-    An `open_ended` effect is a mean difference, which one unseen instance can multiply.
+    An `open_ended` effect is a mean difference, which one unseen instance can multiply. `caution` raises
+    the p-value further, as far as that leaves an interval.
     """
     columns = np.asarray(units)
     subsets = _subsets(int(columns.max()) + 1)
@@ -47,6 +54,7 @@ def infer(effect: Callable[[Floats], Floats], units: Sequence[int], *, open_ende
         effects = np.concatenate([effect(block[:, columns].astype(float)) for block in blocks if len(block)])
         against = np.count_nonzero(~(effects * np.sign(estimate) > 0))
     least_p = 2 * _ALLOWANCE / (len(effects) + 1)
+    least_p *= max(1.0, min(caution, 0.99 * SIGNIFICANCE / least_p))
     p_value = min(1.0, least_p * (1 + int(against)))
     rank = int(np.count_nonzero(least_p * np.arange(1, len(effects)) < SIGNIFICANCE))
     if not rank or not np.isfinite(effects).all() or not math.isfinite(estimate):
@@ -61,7 +69,9 @@ def infer(effect: Callable[[Floats], Floats], units: Sequence[int], *, open_ende
             return linear
         # The sign is established, so the nearer bound may approach zero but never cross it.
         ratio = bound / estimate
-        return estimate * ratio**factor if ratio < 1 or (open_ended and ratio < 10) else linear
+        if ratio < 1:
+            return float(estimate * ratio**factor)
+        return float(estimate * ratio ** (factor + 1)) if open_ended else linear
 
     interval = float(f"{widened(low):.13g}"), float(f"{widened(high):.13g}")  # without rounding noise
     return Inference(estimate, p_value, interval if all(map(math.isfinite, interval)) else None)

@@ -6,18 +6,16 @@ from dataclasses import replace
 from aparamils.runs.broker import Broker
 from aparamils.runs.records import Pair
 from aparamils.scenario.model import Scenario
-from aparamils.scenario.scoring import Scorer
 from aparamils.space.configuration import Configuration
 from aparamils.validation.answers import with_answers
 from aparamils.validation.batch import Row, run_batch
 from aparamils.validation.comparison import Paired, compare, sampling_units
+from aparamils.validation.constraints import check_constraint
 from aparamils.validation.findings import DEFAULT, TUNED, Findings
-from aparamils.validation.metrics import check_constraint
 from aparamils.validation.record import Validation as Validation
 from aparamils.validation.sitting import Sitting, distinct_pairs
 from aparamils.validation.sitting import validation_pairs as validation_pairs
 from aparamils.validation.suspicion import Inquiry
-from aparamils.wording import cost_unit as _unit_of
 
 FEWEST_PAIRS = 8
 _LEAST_INQUIRY_SECONDS = 30.0
@@ -49,7 +47,10 @@ async def validate(
     if not rows:
         return None
     results = [Paired(pair, row[baseline], row[incumbent]) for pair, row in rows.items()]
-    test = compare(scenario.scorer, results, planned=planned, same=incumbent == baseline)
+    has_failed = sitting.has_failed(baseline) or sitting.has_failed(incumbent)
+    test = compare(
+        scenario.scorer, results, planned=planned, same=incumbent == baseline, has_failed=has_failed
+    )
     test = replace(test, subject=subject, baseline=DEFAULT if baseline == default else "the baseline")
     inquiry_wall = max(_LEAST_INQUIRY_SECONDS, wall / 2)
     test = await with_answers(test, sitting, baseline, incumbent, results, inquiry_wall)
@@ -88,16 +89,12 @@ async def run_test_pairs(
     return await sitting.judged(dict(zip(pairs, rows, strict=False))), len(pairs)
 
 
-def cost_unit(scorer: Scorer) -> str:
-    return _unit_of(scorer.objective.measure)
-
-
 def _with_constraints(
     test: Findings, scenario: Scenario, rows: dict[Pair, Row], three: Sequence[Configuration]
 ) -> Findings:
     """`three` are the baseline, the incumbent and the default."""
     units, _ = sampling_units(list(rows))
     runs = [(unit, [row[each] for each in three]) for unit, row in zip(units, rows.values(), strict=True)]
-    checks = tuple(check_constraint(each, scenario.scorer, runs) for each in scenario.constraints)
+    checks = tuple(check_constraint(each, runs) for each in scenario.constraints)
     broken = any(each.broken for each in checks) and test.outcome not in ("wrong", "unsolved")
     return replace(test, constraints=checks, outcome="infeasible" if broken else test.outcome)

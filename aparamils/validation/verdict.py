@@ -1,7 +1,6 @@
 """The verdict of a test in plain words."""
 
 from aparamils.validation.findings import DEFAULT, TUNED, ConstraintTest, Findings
-from aparamils.validation.findings import FEWEST_UNITS as FEWEST_UNITS
 from aparamils.wording import count, number
 
 

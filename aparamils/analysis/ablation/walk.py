@@ -19,11 +19,10 @@ from aparamils.runs.broker import Broker
 from aparamils.runs.records import RunResult
 from aparamils.scenario.model import Scenario, ValidationSettings
 from aparamils.scenario.pairs import PairList
-from aparamils.scenario.scoring import Score
+from aparamils.scenario.scoring import Score, metric_means
 from aparamils.space.configuration import Configuration
 from aparamils.targets.command import tuned_command
 from aparamils.validation.batch import run_batch, within
-from aparamils.validation.metrics import metric_means
 from aparamils.validation.sitting import Sitting, distinct_pairs
 from aparamils.validation.validation import FEWEST_PAIRS, validate
 
@@ -155,7 +154,7 @@ class _Walk:
         # A value that moved while inactive shows when it starts to count.
         changes |= {n: v for n, v in changed_values(self._scenario, after).items() if n not in before.active}
         results = self._results[after]
-        cost, means = self._scorer.reported(self._score(results)), metric_means(self._scorer, results)
+        cost, means = self._scorer.reported(self._score(results)), metric_means(results)
         wrong = self._broker.referee.is_wrong(after)
         return Step(changes, cost, self._share(after), means, self._is_feasible(results), wrong)
 
@@ -240,5 +239,5 @@ class _Walk:
             for pair in zip(results, self._results[self._default], strict=False)
             if self._scorer.solved(pair[0])
         ]
-        means, default_means = (metric_means(self._scorer, [pair[at] for pair in both]) for at in (0, 1))
+        means, default_means = (metric_means([pair[at] for pair in both]) for at in (0, 1))
         return all(each.holds(means, default_means) for each in self._scenario.constraints)

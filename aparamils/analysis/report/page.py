@@ -4,17 +4,18 @@ from importlib.resources import files
 
 from aparamils.analysis import overview
 from aparamils.analysis.ablation.record import Ablation, load_ablation
-from aparamils.analysis.report import details, figures
-from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
-from aparamils.scenario.model import Scenario
+from aparamils.analysis.ablation.table import ablation_table
+from aparamils.analysis.report import details, figures, verdicts
+from aparamils.analysis.report.commands import command_block
+from aparamils.analysis.report.markup import Html, bar, facts, section, table, tag
+from aparamils.analysis.report.trade_off import trade_off
 from aparamils.session.reading import StoredSession
-from aparamils.space.configuration import Value
-from aparamils.validation.evidence import caveats, evidence
-from aparamils.validation.validation import Validation, cost_unit
+from aparamils.validation.evidence import evidence
 from aparamils.validation.verdict import verdict
 from aparamils.version import __version__
-from aparamils.wording import count, distinct_numbers, number, shell_line
+from aparamils.wording import count, shell_line
 
+_TONES = {"better": "good", "worse": "bad", "suspect": "bad", "wrong": "bad", "infeasible": "bad"}
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" '
@@ -28,9 +29,11 @@ def render_report(session: StoredSession) -> str:
     page = tag(
         "main",
         _opening(session, name),
+        trade_off(session),
         _changes(session),
         figures.plots(session),
         _ablation(session, load_ablation(session.folder, session.incumbent)),
+        verdicts.wrong_answers(session.result),
         details.failures(session.result),
         details.time_spent(session),
         tag("footer", f"Made by aparamils {__version__}"),
@@ -41,60 +44,24 @@ def render_report(session: StoredSession) -> str:
 
 def _opening(session: StoredSession, name: str) -> Html:
     result, test = session.result, session.result.validation
-    tone = {"better": "good", "worse": "bad"}.get(test.outcome if test else "", "open")
+    tone = _TONES.get(test.outcome if test else "", "open")
     parts = [
         tag("p.kicker", "aparamils report \u00b7 ", name),
         tag(
-            f"h1.{tone if result.incumbent is not None else 'bad'}",
+            f"h1.{tone if result.incumbent is not None and result.feasible else 'bad'}",
             overview.headline(session.scenario, result),
         ),
     ]
+    parts += [tag("p", sentence) for sentence in overview.qualifications(session.scenario, result)]
     if session.running:
         parts.append(tag("p.notice", "This session is still running. The page shows how far it had come."))
     if result.incumbent is not None:
-        parts.append(_command(session.scenario, result.command, result.incumbent))
+        if remark := overview.command_remark(result):
+            parts.append(tag("p.note", f"The configuration, {remark}:"))
+        parts.append(command_block(session.scenario, result.command, result.incumbent))
     if test:
-        parts += [_tiles(test), *(tag("p.note", caveat) for caveat in caveats(test))]
+        parts += [verdicts.tiles(test), verdicts.doubts(test)]
     return tag("header", *parts, *(tag("p.notice", warning) for warning in result.warnings))
-
-
-def _command(scenario: Scenario, command: list[str] | None, values: dict[str, Value]) -> Html:
-    if command is None:
-        return tag("pre.command", repr(values))
-    words = [part for word in command for part in (" ", tag("span", shell_line([word])))]
-    parts = [tag("pre.command", *words[1:])]
-    if options := overview.options_file(scenario, values):
-        parts += [tag("p.note", "where {params_file} holds"), tag("pre.command", options)]
-    return join(parts)
-
-
-def _tiles(test: Validation) -> Html:
-    default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
-    tiles = [
-        ("Default", default, _failures(test.default_timeouts, test.default_crashes)),
-        ("Tuned", tuned, _failures(test.incumbent_timeouts, test.incumbent_crashes)),
-    ]
-    interval = "95% interval {} to {}".format(*map(number, test.interval)) if test.interval else ""
-    if test.speedup is not None:
-        tiles.append(("Speed-up", f"{number(test.speedup)}\u00d7", interval))
-    elif test.gain is not None:
-        tiles.append(("Gain", number(test.gain, test.unit), interval))
-    tiles.append(("Wilcoxon p", f"{test.p_value:.2g}", f"paired over {test.sampled}"))
-    basis = (
-        f"{test.objective} of {count(test.runs, 'test run')} each, on {count(test.instances, 'instance')}."
-    )
-    boxes = (
-        tag("div", tag("small", name), tag("b", value), tag("small", note)) for name, value, note in tiles
-    )
-    return join([tag("div.tiles", *boxes), tag("p.note", basis[0].upper() + basis[1:])])
-
-
-def _failures(timeouts: int, crashes: int) -> str:
-    kinds = (
-        count(timeouts, "timeout") if timeouts else "",
-        count(crashes, "crash", "crashes") if crashes else "",
-    )
-    return ", ".join(filter(None, kinds)) or "no failed run"
 
 
 def _changes(session: StoredSession) -> Html:
@@ -124,19 +91,23 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
         return section(
             "Ablation", tag("p.note", "To see which changes matter, run ", how, " and report again.")
         )
-    unit = cost_unit(session.scenario.scorer)
-    rows: list[list[str]] = [["default", tag("span.whole", number(ablation.default_cost, unit)), ""]]
-    for step in ablation.steps:
-        share = "" if step.share is None else bar(step.share, f"{step.share:.0%}")
-        rows.append([tag("code", ablation.describe(step)), tag("span.whole", number(step.cost, unit)), share])
-    parts = [table(["Step", "Cost", "Share of the gain"], rows)]
+    heads, steps = ablation_table(session.scenario, ablation)
+    rows = [
+        [
+            tag("code", step.change),
+            *(tag("span.whole", figure) for figure in step.figures),
+            "" if step.share is None else bar(step.share, f"{step.share:.0%}"),
+        ]
+        for step in steps
+    ]
+    parts = [table(["Step", *heads, "Share of the gain"], rows)]
     if not ablation.complete:
         parts.append(tag("p.note", "Time ran out, so the last step holds all remaining changes."))
     parts.append(tag("p", tag("b", ablation.conclusion)))
     if ablation.short:
-        parts.append(_command(session.scenario, ablation.command, ablation.values))
+        parts.append(command_block(session.scenario, ablation.command, ablation.values))
     if test := ablation.test:
         parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test))]
-        parts += [tag("p.note", caveat) for caveat in caveats(test)]
+        parts.append(verdicts.doubts(test))
     note = tag("p.note", "From the default to the tuned configuration on training runs, greatest gain first.")
     return section("Ablation", note, *parts)

@@ -1,4 +1,4 @@
-"""The report's plots, as inline SVG. They hold none of the user's text, and the page's style colours them."""
+"""The report's plots, as inline SVG. Of users' text they hold only metrics' names. The page colours them."""
 
 import io
 import re
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from aparamils.analysis.front import Front, spans_magnitudes
 from aparamils.analysis.report.markup import Html
 from aparamils.session.events import Incumbent
 from aparamils.validation.findings import PairResult
@@ -47,7 +48,7 @@ def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> H
     points = [(_value(pair, "default", timed), _value(pair, "incumbent", timed)) for pair in pairs]
     real = [value for point in points for value in point if value is not None] or [cutoff or 1.0]
     low, high = min(real), max(real)
-    log = timed or _spans_magnitudes(real)
+    log = timed or spans_magnitudes(real)
     failed = [point for point in points if None in point]
     if failed:
         beyond = 2 * high if log else high + 0.15 * (high - low or 1)
@@ -55,7 +56,7 @@ def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> H
         for line in (axes.axhline, axes.axvline):
             line(high, color=_FAILED, linewidth=0.8, linestyle="--")
         marks = [[high if value is None else value for value in point] for point in failed]
-        _dots(axes, marks, marker="x", color=_FAILED, label="timeout or crash")
+        _dots(axes, marks, marker="x", color=_FAILED, label="failed")
     solved = [point for point in points if None not in point]
     _dots(axes, solved, marker="o", color=_TUNED, alpha=0.6, markeredgewidth=0, label="both succeeded")
     margin = 0.06 * (high - low or 1)
@@ -85,6 +86,38 @@ def cactus(pairs: Sequence[PairResult], timed: bool, maximize: bool) -> Html:
     return _svg(axes, "Cactus plot of the default and the tuned configuration")
 
 
+def front(trade_off: Front, x: str, y: str) -> Html:
+    axes = _axes(x, y)
+    placed = [(point, place) for point in trade_off.points if (place := trade_off.place(point))]
+    best = [place for point, place in placed if point.label and not (point.beaten or point.faults)]
+    if best:
+        axes.step(*zip(*best, strict=True), where="post", color=_TUNED, linewidth=1, alpha=0.5)
+    _dots(axes, best, marker="o", color=_TUNED, label="front")
+    beaten = [place for point, place in placed if point.beaten and point.label]
+    _dots(axes, beaten, marker="o", color=_TUNED, markerfacecolor="none", label="beaten")
+    _dots(axes, [place for point, place in placed if point.faults], marker="x", color=_FAILED, label="faulty")
+    for point, place in placed:
+        for name, marker, colour, holds in (
+            ("default", "s", _DEFAULT, point.is_default),
+            ("knee", "o", _CHAINS[1], point.is_knee),
+        ):
+            if holds:
+                axes.plot(
+                    *place, marker, color=colour, markersize=12, markerfacecolor="none", mew=2, label=name
+                )
+        url = f"#point-{point.label}"
+        axes.annotate(point.label, place, (6, 6), textcoords="offset points", color=_INK, size=9, url=url)
+    for at, name in enumerate("xy"):
+        if spans_magnitudes(values := [place[at] for _, place in placed]):
+            _log_scale(axes, name, max(values) / min(values))
+        else:
+            axis = getattr(axes, f"{name}axis")
+            axis.set_major_locator(MaxNLocator(5))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, digits=4)))
+    axes.margins(0.08)
+    return _svg(axes, "The trade-off, point by point")
+
+
 def _value(pair: PairResult, side: str, timed: bool) -> float | None:
     cost: float | None = getattr(pair, f"{side}_cost")
     if cost is None or getattr(pair, f"{side}_status") != "success":
@@ -111,12 +144,8 @@ def _axes(x: str, y: str) -> Axes:
 
 
 def _fit_y_scale(axes: Axes, values: Sequence[float]) -> None:
-    if _spans_magnitudes(values):
+    if spans_magnitudes(values):
         _log_scale(axes, "y", max(values) / min(values))
-
-
-def _spans_magnitudes(values: Sequence[float]) -> bool:
-    return bool(values) and 0 < 8 * min(values) < max(values)
 
 
 def _log_scale(axes: Axes, which: str, span: float) -> None:
@@ -145,5 +174,6 @@ def _svg(axes: Axes, title: str) -> Html:
     body = re.sub(
         r'(?<=<g) id="[^"]*"|<style.*?</style>', "", svg[svg.index(">", box.end()) + 1 :], flags=re.S
     )
+    body = body.replace(' target="_blank"', "")
     body = body.replace(_INK, "var(--muted)").replace(_GRID, "var(--line)").replace(_TUNED, "var(--accent)")
     return Html(f'<svg {box[0]} role="img" aria-label="{title}">{body}')

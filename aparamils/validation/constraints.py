@@ -1,34 +1,28 @@
-"""The means of metrics on test runs, and whether they meet the constraints."""
+"""Whether the means of metrics on the test runs meet a constraint."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from aparamils.runs.records import RunResult
+from aparamils.runs.records import RunResult, Status
 from aparamils.scenario.constraints import Constraint
-from aparamils.scenario.scoring import Scorer
+from aparamils.scenario.scoring import metric_means
 from aparamils.validation.findings import ConstraintTest
 from aparamils.validation.subsampling import Floats, infer
 
 
-def metric_means(scorer: Scorer, results: Iterable[RunResult]) -> dict[str, float]:
-    """Over the runs that succeeded. A metric that one of them lacks has no mean."""
-    solved = [result for result in results if scorer.solved(result)]
-    names = ("cpu", "wall", *solved[0].metrics) if solved else ()
-    values = {name: [v for result in solved if (v := result.metric(name)) is not None] for name in names}
-    return {
-        name: sum(v / len(solved) for v in own) for name, own in values.items() if len(own) == len(solved)
-    }
-
-
 def check_constraint(
-    constraint: Constraint, scorer: Scorer, runs: Sequence[tuple[int, Sequence[RunResult]]]
+    constraint: Constraint, runs: Sequence[tuple[int, Sequence[RunResult]]]
 ) -> ConstraintTest:
     """Each of `runs` is a pair's unit, with the baseline's, the incumbent's and the default's result."""
     needed = slice(1, 3 if constraint.relative else 2)
-    kept = [(unit, three) for unit, three in runs if all(map(scorer.solved, three[needed]))]
-    baseline, incumbent, default = (metric_means(scorer, [three[at] for _, three in kept]) for at in range(3))
+    kept = [
+        (unit, three)
+        for unit, three in runs
+        if all(result.status is Status.SUCCESS for result in three[needed])
+    ]
+    baseline, incumbent, default = (metric_means([three[at] for _, three in kept]) for at in range(3))
     holds, baseline_holds = constraint.holds(incumbent, default), constraint.holds(baseline, default)
     lesser, greater = constraint.sides(incumbent, default)
     if not math.isfinite(greater - lesser):

@@ -1,0 +1,74 @@
+"""The parts of the report that show a test: its figures, wrong answers and suspect outputs."""
+
+from aparamils.analysis import overview
+from aparamils.analysis.report.markup import Html, facts, join, section, tag
+from aparamils.session.result import Result, WrongAnswer
+from aparamils.validation import evidence as words
+from aparamils.validation.findings import Findings, WrongTestRun
+from aparamils.wording import count, distinct_numbers, number
+
+
+def tiles(test: Findings) -> Html:
+    default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
+    shown = [
+        ("Default", default, _failures(test.default_timeouts, test.default_crashes, test.default_wrong)),
+        ("Tuned", tuned, _failures(test.incumbent_timeouts, test.incumbent_crashes, test.wrong)),
+    ]
+    interval = "95% interval {} to {}".format(*words.interval_ends(test)) if test.interval else "no interval"
+    if test.speedup is not None:
+        shown.append(("Speed-up", f"{number(test.speedup)}\u00d7", interval))
+    elif test.gain is not None:
+        shown.append(("Gain", number(test.gain, test.unit), interval))
+    if test.wilcoxon_p is None:
+        shown.append(("Wilcoxon's test", words.p_text(test.p_value), f"paired over {test.sampled}"))
+    elif test.outcome != "wrong":
+        wilcoxon = f"Wilcoxon's {words.p_text(test.wilcoxon_p)}"
+        shown.append((f"Paired over {test.sampled}", words.p_text(test.p_value), wilcoxon))
+    basis = (
+        f"{test.objective} of {count(test.runs, 'test run')} each, on {count(test.instances, 'instance')}."
+    )
+    boxes = (
+        tag("div", tag("small", name), tag("b", value), tag("small", note))
+        for name, value, note in shown[: 1 if test.outcome == "default" else None]
+    )
+    parts = [tag("div.tiles", *boxes), tag("p.note", basis[0].upper() + basis[1:])]
+    if rows := words.metric_rows(test):
+        parts.append(facts(rows))
+    return join(parts)
+
+
+def doubts(test: Findings) -> Html:
+    """The caveats, and whatever speaks against the gain."""
+    parts = [tag("p.note", caveat) for caveat in words.caveats(test)]
+    if suspicion := test.suspicion:
+        place = f" on {suspicion.instance}" if suspicion.instance else ""
+        outputs = zip(words.labels(test), (suspicion.default_output, suspicion.incumbent_output), strict=True)
+        columns = (
+            tag("div", tag("h3", label, place), tag("pre", text or "(nothing)")) for label, text in outputs
+        )
+        parts.append(tag("div.columns.outputs", *columns))
+    parts += map(_wrong_run, test.wrong_examples)
+    if blame := words.blame_sentence(test):
+        parts.append(tag("p.notice", blame))
+    if suspicion:
+        parts += [tag("p", words.remedy_intro(suspicion)), tag("pre.command", suspicion.remedy)]
+    return join(parts)
+
+
+def wrong_answers(result: Result) -> Html:
+    examples, answers = overview.other_wrong_runs(result), result.answers
+    if not examples:
+        return Html()
+    note = f"{count(answers.wrong, 'run')} gave a wrong answer. One is enough to rule a configuration out."
+    blame = [tag("p.notice", answers.blame)] if answers.blame else []
+    return section("Wrong answers", tag("p.note", note), *blame, *map(_wrong_run, examples[:5]))
+
+
+def _wrong_run(run: WrongTestRun | WrongAnswer) -> Html:
+    sentence = words.wrong_run(run.instance, run.seed, run.answer, run.expected, run.cause)
+    return join([tag("p", sentence), tag("pre.command", run.command)])
+
+
+def _failures(timeouts: int, crashes: int, wrong: int) -> str:
+    kinds = words.failures(timeouts, crashes, wrong).split(", ")
+    return ", ".join(kind for kind in kinds if not kind.startswith("0")) or "no failed run"
