@@ -57,7 +57,7 @@ def _check_scenario(scenario: Scenario, dialect: str, arguments: Namespace) -> N
     trial = None if arguments.no_run else run_cancellably(lambda: run_trial(scenario))
     if trial and trial.result.warning:
         tell(f"warning: {trial.result.warning}")
-    advice = advise(scenario, trial and trial.result, workers)
+    advice = advise(scenario, trial.result if trial else None, workers)
     if arguments.json:
         findings = {"command": command, "run": trial and trial.to_json(), "advice": advice}
         say_json({"kind": "scenario", "dialect": dialect, **_scenario_facts(scenario), **findings})

@@ -43,3 +43,11 @@ def located(where: str) -> Iterator[None]:
     except InputError as error:
         error.where = error.where or where
         raise
+
+
+def check_name(name: str) -> None:
+    if not name or " " in name or not name.isprintable():
+        raise InputError(
+            f"{shown(name)} cannot be the name of a parameter",
+            "Use a name without blanks or control characters.",
+        )

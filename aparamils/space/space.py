@@ -263,24 +263,6 @@ def compile_space(
     return Space(compiler.parameters, tests, [compiler.forbidden(text, ignore) for text in forbidden])
 
 
-def with_legal_defaults(
-    parameters: Sequence[Parameter], conditions: Mapping[str, str], forbidden: Iterable[str]
-) -> list[Parameter]:
-    """For a space whose defaults were made up: the same parameters, with defaults that no clause excludes."""
-    compiler = Compiler(parameters)
-    compiler = Compiler(parameters, {name: compiler.condition(text) for name, text in conditions.items()})
-    clauses = [clause.term for clause in (*map(compiler.forbidden, forbidden), *compiler.bounds())]
-    values: list[Any] = [parameter.default for parameter in parameters]
-    for component in constraints.components(clauses, [parameter.grid for parameter in parameters], values):
-        if not component.settle(values, Random(0)):
-            names = shown(", ".join(parameters[at].name for at in component.positions), 200)
-            raise InputError(
-                f"found no values of {names} that are not forbidden",
-                "Check the forbidden clauses, or give a legal configuration to start from.",
-            )
-    return [dataclasses.replace(p, default=value) for p, value in zip(parameters, values, strict=True)]
-
-
 def _only(parameter: Parameter, value: Any) -> Parameter:
     if isinstance(parameter, Choice):
         return dataclasses.replace(parameter, values=(value,), default=value)

@@ -47,10 +47,8 @@ def irace_arguments(target: Target, request: RunRequest, seed: str) -> list[str]
     """What follows the target runner's own words."""
     instance = request.instance
     fields = {
-        "configurationID": _identifier(
-            sorted((name, spell(value)) for name, value in request.values.items())
-        ),
-        "instanceID": target.instance_ids.get(instance) or _identifier(instance),
+        "configurationID": _identifier(request.values),
+        "instanceID": target.instance_ids.get(instance, "1"),
         "seed": _ONLY_SEED if seed == "-1" else seed,
         "instance": instance.name,
         "bound": _as_r_prints(_bound(target, request.captime)),
@@ -94,9 +92,10 @@ def _bound(target: Target, captime: float) -> float:
     return float(min(max(math.ceil(round(captime * scale, 6)), 1) / scale, target.cutoff))
 
 
-def _identifier(content: object) -> str:
+def _identifier(values: Mapping[str, Value]) -> str:
     """A positive 31-bit integer that is the same on every worker and in every sitting."""
-    return str(1 + zlib.crc32(ascii(content).encode()) % (_LARGEST - 1))
+    spelled = sorted((name, spell(value)) for name, value in values.items())
+    return str(1 + zlib.crc32(ascii(spelled).encode()) % (_LARGEST - 1))
 
 
 def _as_r_prints(value: Value) -> str:

@@ -9,8 +9,11 @@ from pathlib import Path
 from random import Random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from aparamils import InputError, build_scenario, load_scenario
+from aparamils.formats.irace.parameters import parse_irace_parameters
 from aparamils.formats.load import read_file
 from aparamils.formats.toml.writer import space_to_toml
 from aparamils.scenario.model import Target
@@ -176,3 +179,54 @@ def test_a_toml_scenario_takes_the_switches_of_the_file(tmp_path):
 def test_a_mistake_is_named_with_its_line(tmp_path, line, message):
     with pytest.raises(InputError, match=rf"(?s)p\.txt:2: .*({message})"):
         read(tmp_path, f'a "-a " c (x, y)\n{line}\n')
+
+
+PIECES = [
+    *[
+        "mode",
+        "level",
+        "n",
+        "x",
+        "k",
+        "(",
+        ")",
+        ",",
+        "!",
+        "&",
+        "|",
+        "-",
+        "*",
+        "/",
+        ":",
+        "%%",
+        "%in%",
+        "==",
+        "<",
+        "=",
+        "c(",
+        "min(",
+        "is.na(",
+        "round(",
+        "isTRUE(",
+        "1",
+        "0",
+        "NA",
+        "T",
+    ],
+    '"slow"',
+]
+
+
+@settings(max_examples=int(os.environ.get("EXAMPLES", 100)), derandomize=True, deadline=None)
+@given(st.integers(0, 2**32))
+def test_any_edit_gives_a_working_space_or_our_error(seed):
+    rng = Random(seed)
+    tokens = re.findall(r'\s+|"[^"]*"|[\w.]+\(?|%in%|.', TRICKY)
+    for _ in range(rng.randint(1, 2)):
+        tokens[rng.randrange(len(tokens))] = rng.choice([*PIECES, ""])
+    try:
+        space = parse_irace_parameters("".join(tokens), "p").space
+    except InputError as error:
+        assert error.where and error.remedy
+    else:
+        assert space.allows(space.sample(rng).assignment)

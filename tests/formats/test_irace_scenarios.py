@@ -100,6 +100,13 @@ def test_initial_configurations_as_r_and_spreadsheets_write_them(load, tmp_path,
     assert [each.active for each in starts] == [{"mode": "a", "n": 3}, {"mode": "b", "x": 0.5, "n": 1}]
 
 
+def test_a_forbidden_initial_configuration_is_left_out(load, tmp_path):
+    (tmp_path / "first.txt").write_text("mode x n\na NA 5\nb 1 2\n")
+    scenario = load('configurationsFile = "first.txt"\nforbiddenFile = "forbidden.txt"')
+    assert scenario.space.default.active == {"mode": "b", "x": 1, "n": 2}
+    assert "first.txt:2: this configuration is left out" in scenario.warnings[0]
+
+
 def test_capping_passes_a_bound_and_minimises_time(load):
     scenario = load("maxTime = 60 * 60\nboundMax = 20\nboundPar = 10\n")
     assert (scenario.objective.measure, scenario.objective.penalty, scenario.budget.cpu) == (
@@ -161,3 +168,10 @@ def test_a_scenario_runs_as_it_stands(load, tmp_path):
     calls = [line.split() for line in (tmp_path / "calls").read_text().splitlines()]
     assert len({words[0] for words in calls}) == len({tuple(words[4:]) for words in calls}) > 5
     assert all(int(word) > 0 for words in calls for word in words[:3])
+
+
+def test_under_capping_the_printed_time_is_charged_and_inf_rejects(load, tmp_path):
+    script = 'case "$*" in *n=[1-4]) echo Inf 0.01;; *--b*) echo 0.5 0.5;; *) echo 2 2;; esac'
+    (tmp_path / "target-runner").write_text(f"#!/bin/sh\n{script}\n")
+    result = tune(load("maxTime = 40\nboundMax = 5\ndeterministic = 1\n"))
+    assert result.incumbent["mode"] == "b" and result.incumbent["n"] > 4 and result.train_cost == 0.5

@@ -10,6 +10,7 @@ from aparamils.errors import InputError
 from aparamils.formats.declared import Declared
 from aparamils.formats.expressions import all_of, assemble, never
 from aparamils.formats.irace import domains
+from aparamils.formats.irace.baseline import MADE_UP_BASELINE, with_legal_defaults
 from aparamils.formats.irace.syntax import Call, Name, Node, names_in, parse_expression, statements
 from aparamils.formats.irace.translation import Translator
 from aparamils.formats.text import numbered_lines
@@ -17,7 +18,7 @@ from aparamils.formats.values import split
 from aparamils.space.configuration import Value
 from aparamils.space.hints import located, shown
 from aparamils.space.parameter import Choice, Parameter, Range
-from aparamils.space.space import check_count, with_legal_defaults
+from aparamils.space.space import check_count
 
 DECLARATION = re.compile(
     r"""(?P<name>[\w.]++) \s*+ (?:"(?P<switch>[^"]*+)"|'(?P<quoted>[^']*+)') \s*+
@@ -25,10 +26,6 @@ DECLARATION = re.compile(
     re.VERBOSE,
 )
 DIGITS = 4
-MADE_UP_BASELINE = (
-    "irace has no default configuration, so the baseline is the middle of each range and ordinal parameter, "
-    "and the first value of each categorical one"
-)
 
 _SECTION = re.compile(r"^[^\S\n]*+\[[^\S\n]*+(forbidden|global)[^\S\n]*+\][^\S\n]*+(?=#|$)", re.I | re.M)
 _COMMENT = re.compile(r'"[^"]*+"|(?P<comment>#.*)')
@@ -78,7 +75,7 @@ class ParameterFile:
         self.parameters = self._parameters(digits)
 
     def declared(self, defaults: Mapping[str, Value], form: str = "{switch}{value}") -> Declared:
-        """Parameters that `defaults` lacks keep made-up ones. `form` joins a switch and its value."""
+        """Defaults that are missing or forbidden are made up. `form` joins a switch and its value."""
         conditional = self._conditional()
         translator = Translator(self.parameters, conditional)
         parameters, conditions, clauses = [], {}, []
@@ -103,10 +100,9 @@ class ParameterFile:
             else:
                 clauses.append((clause, where))
         with located(self._source):
-            if not defaults:
-                texts = {name: text for name, (text, _) in conditions.items()}
-                parameters = with_legal_defaults(parameters, texts, [text for text, _ in clauses])
-            space = assemble(parameters, conditions, clauses, self.warnings)
+            texts = {name: text for name, (text, _) in conditions.items()}
+            parameters = with_legal_defaults(parameters, texts, [text for text, _ in clauses])
+            space = assemble(parameters, conditions, clauses, list(dict.fromkeys(self.warnings)))
         return Declared(space, *self._switches(form))
 
     def _declare(self, line: str, where: str) -> None:

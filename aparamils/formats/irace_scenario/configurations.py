@@ -11,6 +11,7 @@ from aparamils.formats.units import refuse_decimal_comma
 from aparamils.space.configuration import Value
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.parameter import Parameter, Range, as_number
+from aparamils.space.space import Space
 
 _CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'|([^\s#]+)|#.*')
 _MISSING = ("NA", "<NA>")
@@ -44,6 +45,21 @@ def read_configurations(path: Path, parameters: Mapping[str, Parameter]) -> list
             }
         configurations.append((values, where))
     return configurations
+
+
+def legal_rows(rows: list[Row], space: Space, warnings: list[str]) -> list[dict[str, Value]]:
+    """Like irace, this leaves out the forbidden ones with a warning."""
+    legal = []
+    for values, where in rows:
+        configuration = space.complete(values)
+        for name in configuration.active:
+            if name not in values and len(space.parameters[space.index[name]].grid) > 1:
+                raise InputError(f"{name} is active here, but has no value", "Give it one.", where=where)
+        if clause := space.excluded_by(configuration.assignment):
+            warnings.append(f"{where}: this configuration is left out, since {shown(clause.text)} holds")
+        else:
+            legal.append(values)
+    return legal
 
 
 def _table(path: Path) -> list[tuple[list[str | None], str]]:

@@ -11,9 +11,10 @@ from pathlib import Path
 from aparamils.errors import InputError
 from aparamils.formats import values
 from aparamils.formats.declared import Declared
+from aparamils.formats.irace.baseline import MADE_UP_BASELINE
 from aparamils.formats.irace.domains import MOST_DIGITS
-from aparamils.formats.irace.parameters import DIGITS, MADE_UP_BASELINE, ParameterFile, read_statements
-from aparamils.formats.irace_scenario.configurations import read_configurations
+from aparamils.formats.irace.parameters import DIGITS, ParameterFile, read_statements
+from aparamils.formats.irace_scenario.configurations import legal_rows, read_configurations
 from aparamils.formats.irace_scenario.instances import read_instances
 from aparamils.formats.irace_scenario.options import Options
 from aparamils.formats.tables.consistency import check_scenario
@@ -22,7 +23,7 @@ from aparamils.formats.text import absolute, missing_remedy, read_text
 from aparamils.formats.units import parse_duration
 from aparamils.scenario.model import Budget, Objective, Scenario, SearchSettings, Target
 from aparamils.space.configuration import Value
-from aparamils.space.hints import located, shown
+from aparamils.space.hints import located
 
 _CALL = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _ACLIB_CALL = "--instance {instance} --seed {seed} --config {targetRunnerArgs}"
@@ -71,22 +72,13 @@ def _space(options: Options) -> tuple[Declared, list[dict[str, Value]]]:
         file.forbidden += read_statements(read_text(forbidden), str(forbidden))
     listing = _existing(options, "configurationsFile")
     rows = read_configurations(listing, file.parameters) if listing else []
-    if not rows:
+    form = "-{switch} {value}" if aclib else "{switch}{value}"
+    starts = legal_rows(rows, file.declared(rows[0][0], form).space, options.warnings) if rows else []
+    if not starts:
         file.warnings.append(
             f"{options.path}: {MADE_UP_BASELINE}. The first row of a configurationsFile replaces it"
         )
-    declared = file.declared(rows[0][0] if rows else {}, "-{switch} {value}" if aclib else "{switch}{value}")
-    for given, where in rows:
-        configuration = declared.space.complete(given)
-        for name in configuration.active.keys() - given.keys():
-            if len(file.parameters[name].grid) > 1:
-                raise InputError(f"{name} is active here, but NA", "Give it a value.", where=where)
-        if clause := declared.space.excluded_by(configuration.assignment):
-            options.warnings.append(
-                f"{where}: this configuration is left out, since {shown(clause.text)} holds"
-            )
-            rows = [row for row in rows if row[1] != where]
-    return declared, [given for given, _ in rows]
+    return file.declared(starts[0] if starts else {}, form), starts
 
 
 def _target(options: Options) -> Target:

@@ -24,6 +24,10 @@ def to_pcs(space: Space) -> str:
 def _declaration(parameter: Parameter) -> str:
     name, default = _checked(parameter.name, _NAME), spell(parameter.default)
     if isinstance(parameter, Range):
+        if parameter.step or parameter.at_least or parameter.at_most:
+            raise InputError(
+                f"a PCS file cannot hold the step or bounds of {name}", "Keep this space in TOML."
+            )
         kind = "integer" if parameter.integer else "real"
         return f"{name} {kind} [{parameter.low}, {parameter.high}] [{default}]{' log' * parameter.log}"
     values = ", ".join(_checked(spell(value), _VALUE) for value in parameter.values)
