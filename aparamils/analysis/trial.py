@@ -53,7 +53,10 @@ class Trial:
     @property
     def output(self) -> list[str]:
         """The last lines of standard output."""
-        return _last_lines(self.result.output.tail if self.result.output else "")
+        output = self.result.output
+        if output and ("\0" in output.tail or output.tail.count("\ufffd") > len(output.tail) / 10):
+            return [f"({output.size:,} bytes that are not text)"]
+        return _last_lines(output.tail if output else "")
 
     @property
     def errors(self) -> list[str]:

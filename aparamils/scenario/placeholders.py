@@ -10,8 +10,10 @@ RUN_PLACEHOLDERS = (
 PLACEHOLDERS = (*RUN_PLACEHOLDERS, "output")
 """`{output}` is only for `answer.check`."""
 BY_NAME = "params."
-PLACEHOLDER = re.compile(rf"\{{({'|'.join(PLACEHOLDERS)}|params\.[^{{}}\s]+)\}}")
-"""Its one group is the text between the braces."""
+PLACEHOLDER = re.compile(
+    rf"\{{(?!(?<=\$\{{)(?:build|slot|output)\}})({'|'.join(PLACEHOLDERS)}|params\.[^{{}}\s]+)\}}"
+)
+"""Its one group is the text between the braces. `${build}`, `${slot}` and `${output}` are left to a shell."""
 
 CALL_FIELDS = ("configurationID", "instanceID", "seed", "instance", "bound", "targetRunnerArgs")
 """The placeholders of `target.wrapper_call`, which are those of irace's targetCmdline."""

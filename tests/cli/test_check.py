@@ -77,6 +77,11 @@ def test_the_answer_the_metrics_and_the_end_of_the_output_are_shown(cli):
     assert (run["answer"], run["metrics"]["psnr"], run["output"]) == ("7", 38.5, "PSNR 38.5\nvalue 7")
 
 
+def test_binary_output_is_not_printed(cli):
+    Path("s.toml").write_text(MEASURED.replace("echo slow >&2", "head -c 4 /dev/zero"))
+    assert "(22 bytes that are not text)" in cli("check", "s.toml").out
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

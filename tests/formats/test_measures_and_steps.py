@@ -10,6 +10,7 @@ from aparamils import InputError, build_scenario, load_scenario
 from aparamils.formats.load import override
 from aparamils.formats.toml.writer import to_toml
 from aparamils.scenario.model import Answer, Metric
+from aparamils.scenario.placeholders import placeholders_in
 from aparamils.scenario.snapshot import from_snapshot, to_snapshot
 from aparamils.space.parameter import plain
 
@@ -130,6 +131,12 @@ def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=r"s\.toml:\d+: ") as caught:
         load(tmp_path, SCENARIO.replace(old, new, 1))
     assert message in str(caught.value)
+
+
+def test_a_scripts_own_variables_are_no_placeholders():
+    script = "echo ${build} ${slot} > ${output}; solver {params}"
+    assert placeholders_in([script]) == {"params"}
+    build_scenario(target={"command": ["sh", "-c", script]}, parameters=X)
 
 
 def test_overrides_add_to_the_fixed_values_and_are_checked(tmp_path):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from aparamils.errors import InputError
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.declared import Declared
 from aparamils.formats.irace.baseline import MADE_UP_BASELINE
 from aparamils.formats.irace.domains import MOST_DIGITS
@@ -101,9 +101,7 @@ def _target(options: Options) -> Target:
         # What is the same in every run joins the wrapper's words, whose files identify the target.
         while rest and "{" not in rest[0] and not aclib:
             words.append(rest.pop(0))
-        call = values.wrapper_call(
-            " ".join(shlex.quote(w) if re.search(r"[\s'\"\\]", w) else w for w in rest)
-        )
+        call = calls.wrapper_call(" ".join(shlex.quote(w) if re.search(r"[\s'\"\\]", w) else w for w in rest))
     return Target(
         options.file("execDir") or options.folder,
         wrapper=tuple(words),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.legacy.entries import PARAMILS_KEYS, Entries, Entry, read_entries
 from aparamils.formats.legacy.objectives import read_objective
 from aparamils.formats.legacy.paths import Finder
@@ -181,7 +181,7 @@ class _Reader:
         if not words or not words[0]:
             raise InputError("the command is empty", "Name the wrapper.", where=self._entries["algo"].where)
         directory = self._finder.working_folder(words, self._entries["paramfile"])
-        if _SHELL_SYNTAX.search(values.unquoted_part(algo)):
+        if _SHELL_SYNTAX.search(calls.unquoted_part(algo)):
             # ParamILS gives algo to a shell. The call's own arguments still bypass it.
             settings["files"] = tuple(word for word in words if os.path.isfile(directory / word))
             words = ["sh", "-c", f'{algo} "$@"', "sh"]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, get_args
 
 from aparamils.errors import InputError
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.units import parse_duration, parse_size
 from aparamils.scenario.model import Capping, Strategy
 from aparamils.scenario.objective import Statistic
@@ -22,14 +22,14 @@ def _checked_later(given: object) -> object:
 
 TABLES: Mapping[str, Keys] = {
     "target": {
-        "command": values.command,
-        "wrapper": values.command,
-        "function": values.function,
+        "command": calls.command,
+        "wrapper": calls.command,
+        "function": calls.function,
         "directory": values.filled_text,
         "wrapper_style": values.keyword(("paramils", "smac", "aclib", "irace")),
-        "wrapper_call": values.wrapper_call,
-        "param_format": values.word_format,
-        "params_file_format": values.line_format,
+        "wrapper_call": calls.wrapper_call,
+        "param_format": calls.word_format,
+        "params_file_format": calls.line_format,
         "success_exit_codes": values.array(values.whole(0, 255)),
         "success_pattern": values.pattern,
         "cost_pattern": values.capturing_pattern,
@@ -40,19 +40,19 @@ TABLES: Mapping[str, Keys] = {
         "cores": values.whole(1, MAX_WORKERS),
         "deterministic": values.boolean,
         "anytime": values.boolean,
-        "env": values.environment,
+        "env": calls.environment,
         "files": values.array(values.filled_text),
-        "build": values.command,
+        "build": calls.command,
         "build_cutoff": parse_duration,
-        "stdin": values.path_template,
+        "stdin": calls.path_template,
     },
     "answer": {
         "pattern": values.pattern,
         "exit_code": values.boolean,
         "output": values.boolean,
-        "file": values.path_template,
+        "file": calls.path_template,
         "tolerance": values.real(0, 1),
-        "expected": values.expected_answer,
+        "expected": calls.expected_answer,
         "check": _checked_later,
         "check_cutoff": parse_duration,
     },
@@ -111,7 +111,7 @@ PARAMETER_KEYS: Keys = {
     "log": values.boolean,
     "when": values.filled_text,
     "args": values.table,
-    "format": values.word_format,
+    "format": calls.word_format,
     "step": values.value,
     "at_least": values.name,
     "at_most": values.name,
@@ -119,7 +119,7 @@ PARAMETER_KEYS: Keys = {
 METRIC_KEYS: Keys = {
     "pattern": values.capturing_pattern,
     "output_size": values.boolean,
-    "file_size": values.path_template,
+    "file_size": calls.path_template,
     "maximize": values.boolean,
 }
 INSTANCE_KEYS: Keys = {"name": values.filled_text, "specifics": values.text, "seed": values.whole(-(2**63))}

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any, get_args
 
 from aparamils.errors import InputError
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.tables.keys import METRIC_KEYS, Places, normal, read_table
 from aparamils.scenario.constraints import METRIC_NAME, Constraint, named_metrics
 from aparamils.scenario.model import Answer, Metric, Target
@@ -81,14 +81,14 @@ def read_answer(table: Mapping[str, Any], target: Target, places: Places) -> Ans
 
 
 def _verifier(given: object, target: Target) -> object:
-    if target.function is not None and values.is_function(given):
-        return values.function(given)
+    if target.function is not None and calls.is_function(given):
+        return calls.function(given)
     if callable(given):
         raise InputError(
             "check can be a function only where the target is one",
             'Give a command, such as "{python} verify.py {instance} {output}".',
         )
-    return values.command(given)
+    return calls.command(given)
 
 
 def _metric(name: object, given: object, target: Target, places: Places) -> Metric:

@@ -9,7 +9,7 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.declared import Declared
 from aparamils.formats.instance_lists import read_instance_list
 from aparamils.formats.tables.keys import METRIC_KEYS, TABLES
@@ -117,7 +117,7 @@ def _call(call: object) -> str | list[str]:
     if not isinstance(call, tuple):
         raise InputError("TOML cannot hold a function object", 'Name the function as "module:name".')
     line = " ".join(word if _PLAIN_WORD.fullmatch(word) else shlex.quote(word) for word in call)
-    return line if values.split(line) == list(call) and not values.is_function(line) else list(call)
+    return line if values.split(line) == list(call) and not calls.is_function(line) else list(call)
 
 
 def _instances(scenario: Scenario, key: str, found: InstanceSet | None) -> dict[str, Any]:
