@@ -9,7 +9,8 @@ from aparamils.runs.budget import Ledger
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import RunResult
 from aparamils.runs.referee import Referee
-from aparamils.runs.tasks import first_error
+from aparamils.runs.references import References
+from aparamils.runs.tasks import first_error, in_background
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.search import Search
@@ -80,8 +81,11 @@ def simulate(
         search = Search(scenario, broker, outcome, as_in_a_thread, guided=guided)
         evaluator = search.evaluator
         outcome.trajectory.append(Step(0.0, evaluator.incumbent))
+        references = References(broker, scenario.space.default, lambda: evaluator.incumbent)
+        broker.listeners.append(references.run_finished)
         with first_error():
-            outcome.stop_reason = await search.run(runner)
+            async with in_background(references.watch):
+                outcome.stop_reason = await search.run(runner)
         if runs := evaluator.incumbent_runs:
             outcome.train_cost = evaluator.scorer.reported(evaluator.score(evaluator.incumbent, runs))
         outcome.incumbent_runs, outcome.importance = runs, search.importance()

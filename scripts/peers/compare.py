@@ -76,7 +76,7 @@ async def on_test_pairs(
     """Each configuration against the default. They all take turns on each pair."""
     default, pairs = scenario.space.default, validation_pairs(scenario)
     size = min(scenario.validation.runs, pairs.limit)
-    async with open_runs(scenario, cache, workers) as broker:
+    async with open_runs(override(scenario, workers=workers), cache) as broker:
         rows = await run_batch(broker, [default, *found], pairs, scenario.target.cutoff, size=size)
     tests = ([Paired(pairs[k], row[default], row[each]) for k, row in enumerate(rows)] for each in found)
     return [compare(scenario.scorer, test, planned=size) for test in tests]
