@@ -152,13 +152,13 @@ def _export(parser: ArgumentParser) -> None:
         "what",
         nargs="?",
         default="incumbent",
-        choices=["incumbent", "runs", "trajectory"],
+        choices=["incumbent", "runs", "trajectory", "wrong", "front"],
         help="(incumbent)",
     )
     add(
         "--format",
         choices=["csv", "json", "command", "options"],
-        help="runs and trajectory: csv or json (csv); incumbent: command, json or options (command)",
+        help="tables: csv or json (csv); incumbent: command, json or options (command)",
     )
     add("--output", "-o", type=_path, metavar="FILE", help="where to (standard output)")
 

@@ -4,8 +4,8 @@ from argparse import Namespace
 from functools import partial
 
 from aparamils.cli.flags import assignments, naming_flags, require_pairs
-from aparamils.cli.output import say, say_json, say_prose
-from aparamils.cli.summary import say_evidence
+from aparamils.cli.output import say, say_json
+from aparamils.cli.summary import say_test
 from aparamils.display.choice import open_display
 from aparamils.runs.signals import run_cancellably
 from aparamils.session.reading import StoredSession, read_session
@@ -39,8 +39,7 @@ def execute(arguments: Namespace) -> int:
     if arguments.json:
         say_json(test.to_json())
     else:
-        say_prose(test.verdict)
-        say_evidence(test)
+        say_test(test)
         say(f"  The cutoff was {duration(scenario.target.cutoff)}.")
     return 0
 

@@ -39,6 +39,16 @@ class _Case:
     disputed: set[RunKey] = field(default_factory=set)
 
 
+def contrast(a: str, b: str) -> tuple[str, str]:
+    """Short excerpts of two answers, from just before their first difference."""
+    same = next((at for at, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
+    start = max(0, same - 20)
+    first, second = (
+        "..." * bool(start) + text[start : start + 60] + "..." * (len(text) > start + 60) for text in (a, b)
+    )
+    return first, second
+
+
 class Referee:
     """One wrong answer disqualifies a configuration. Where the right answer is unknown, a disagreement
     makes the runs of both sides count as crashes.
@@ -145,7 +155,9 @@ class Referee:
             self._settle(topic if trust == (self._repeats, self._repeats_across_seeds) else None)
 
     def _default_differs(self, case: _Case, pair: Pair, answer: str) -> None:
-        both = f"on {pair.instance.name or 'its instance'} ({case.reference[:60]!r} and {answer[:60]!r})"
+        both = "on {} ({!r} and {!r})".format(
+            pair.instance.name or "its instance", *contrast(case.reference, answer)
+        )
         if pair.seed in case.reference_seeds:
             if not self.unstable:
                 self.on_warning(

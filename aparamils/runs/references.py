@@ -11,6 +11,7 @@ from aparamils.space.configuration import Configuration
 
 SHARE = 0.08
 """The most that they take of the runs, the CPU time and the workers' time spent so far."""
+_DISPUTE_SHARE = 0.2
 _PAUSE_SECONDS = 0.05
 
 
@@ -22,8 +23,8 @@ class _Spent:
 
     def add(self, result: RunResult) -> None:
         self.runs += 1
-        self.cpu += result.cpu
-        self.wall += result.wall
+        self.cpu += result.cpu + result.overhead
+        self.wall += result.wall + result.overhead
 
 
 class References:
@@ -62,15 +63,31 @@ class References:
         while True:
             await self._news.wait()
             self._news = anyio.Event()
-            if captime := self._affordable():
-                lookup = self._broker.cache.lookup
-                for configuration, pair in self._wanted():
-                    # A run that was capped is repeated only with twice the time.
-                    enough = captime if captime == self._referee.cutoff else captime / 2
-                    if lookup((configuration.id, pair), enough) is None:
-                        self._own.add(await self._broker.run(configuration, pair, captime))
-                        break
+            if job := next(self._wanted(), None):
+                self._own.add(await self._broker.run(*job))
             await anyio.sleep(_PAUSE_SECONDS)
+
+    def _wanted(self) -> Iterator[Job]:
+        lookup, cutoff = self._broker.cache.lookup, self._referee.cutoff
+        # A dispute counts against a sound configuration too, so it does not wait for time to be saved up.
+        if self._own.cpu <= _DISPUTE_SHARE * self._all.cpu:
+            yield from (job for job in self._settling() if lookup(job.key, cutoff) is None)
+        if captime := self._affordable():
+            # A run that was capped is repeated only with twice the time.
+            enough = captime if captime == cutoff else captime / 2
+            incumbent, known = self._incumbent().id, self._broker.cache.known
+            unknown = [pair for pair in self._unknown.values() if not self._referee.reference(pair)]
+            for pair in sorted(unknown, key=lambda pair: known((incumbent, pair)) is None):
+                if lookup((self._default.id, pair), enough) is None:
+                    yield Job(self._default, pair, captime)
+
+    def _settling(self) -> Iterator[Job]:
+        referee, disputed = self._referee, sorted(self._referee.disputed_runs())
+        first = {pair.instance: pair for _, pair in reversed(disputed) if not referee.reference(pair)}
+        yield from (Job(self._default, pair, referee.cutoff) for pair in first.values())
+        for id_, _ in disputed:
+            if party := referee.configurations.get(id_):
+                yield from (Job(party, pair, referee.cutoff) for pair in list(self._known.values())[:3])
 
     def _affordable(self) -> float:
         """The captime that the share allows now; 0 if the default would hardly finish within it."""
@@ -82,15 +99,3 @@ class References:
         if cpu < default.cpu / default.runs or wall < default.wall / default.runs:
             return 0.0
         return min(cutoff, max(cpu, wall) if default.cpu < default.wall / 2 else cpu)
-
-    def _wanted(self) -> Iterator[tuple[Configuration, Pair]]:
-        referee, cache = self._referee, self._broker.cache
-        disputed = sorted(referee.disputed_runs())
-        yield from ((self._default, pair) for _, pair in disputed if not referee.reference(pair))
-        for id_, _ in disputed:
-            if party := referee.configurations.get(id_):
-                yield from ((party, pair) for pair in list(self._known.values())[:3])
-        unknown = [pair for pair in self._unknown.values() if not referee.reference(pair)]
-        incumbent = self._incumbent().id
-        unknown.sort(key=lambda pair: cache.known((incumbent, pair)) is None)
-        yield from ((self._default, pair) for pair in unknown)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from aparamils.runs.broker import Job
 from aparamils.runs.cache import RunCache, RunKey
 from aparamils.runs.records import RunResult, Status
-from aparamils.runs.referee import Referee, WrongRun
+from aparamils.runs.referee import Referee, WrongRun, contrast
 from aparamils.scenario.model import Scenario
 from aparamils.session.blame import blame_wrong_answers
 from aparamils.session.result import Answers, WrongAnswer
@@ -109,18 +109,23 @@ class AnswerBook:
             space, [known[id_] for id_ in wrong], [known[id_] for id_ in sorted(right)], trusted
         )
 
+    def tell_of_disputes(self, *, is_final: bool = False) -> None:
+        """Most end within moments, so one is told of only once the default has failed to settle it."""
+        default, referee = self._scenario.space.default, self._referee
+        for _, pair in () if "dispute" in self._told else sorted(referee.disputed_runs()):
+            has_failed = self._cache.lookup((default.id, pair), referee.cutoff) is not None
+            if not referee.reference(pair) and (is_final or has_failed):
+                self._tell(
+                    "dispute",
+                    f"configurations disagree on {pair.instance.name or 'the answer'}, and the default has "
+                    "given no answer there, so their runs on it count as failures until that is settled. "
+                    "answer.expected, answer.check or a longer cutoff would settle it.",
+                )
+
     def standing_changed(self, configuration: Configuration) -> None:
         self.has_changed = True
         default = self._scenario.space.default
         if not self._referee.is_wrong(configuration):
-            topics = [pair for _, pair in self._referee.disputed_runs() if not self._referee.reference(pair)]
-            if topics:
-                self._tell(
-                    "dispute",
-                    f"configurations disagree on {min(topics).instance.name or 'the answer'}, "
-                    "and the default has given none, so their runs there count as failures until that is "
-                    "settled. answer.expected, answer.check or a longer cutoff would settle it.",
-                )
             return
         kind = "default" if configuration == default else "wrong"
         if kind in self._told:
@@ -136,7 +141,11 @@ class AnswerBook:
             )
             return
         changed = {n: v for n, v in configuration.active.items() if default.active.get(n) != v}
-        what = f"both {example.expected} and {example.answer} as its answer" if run.reference else ""
+        what = (
+            f"both {' and '.join(contrast(example.expected, example.answer))} as its answer"
+            if run.reference
+            else ""
+        )
         shown = settings(dict(list(changed.items())[:5])) + ", ..." * (len(changed) > 5)
         self._tell(
             kind,

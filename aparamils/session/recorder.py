@@ -139,6 +139,7 @@ class Recorder:
             self.incumbent_extended(evaluator, 0)
         self.state.totals.stop_reason = reason
         self.state.importance = importance or self.state.importance
+        self.answers.tell_of_disputes(is_final=True)
         self.drop_wrong_result()
         self.note_answers()
 

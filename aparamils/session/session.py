@@ -209,6 +209,7 @@ class Session:
             if self._ledger.stop.reason is None:
                 self._state.totals.workers = max(self._state.totals.workers, self._broker.workers)
                 self._note_standing()
+                self.recorder.answers.tell_of_disputes()
                 if self.recorder.answers.has_changed:
                     self.recorder.note_answers()
             self._observer.progress(self._progress())

@@ -1,5 +1,8 @@
 """Runs that only fetch a reference stay within their share."""
 
+from collections import Counter
+from dataclasses import replace
+
 import anyio
 import pytest
 from scripted import choices
@@ -12,13 +15,13 @@ from aparamils.runs.references import References
 from aparamils.runs.tasks import in_background
 from aparamils.simulation.clock import run_in_virtual_time
 
-SPACE = choices(mode=["slow", "fast"])
+SPACE = choices(mode=["slow", "fast", "liar"])
 SLOW, FAST = SPACE.default, SPACE.complete({"mode": "fast"})
 
 
 class Solver:
     def __init__(self, slowness):
-        self.slowness, self.cpu = slowness, {"slow": 0.0, "fast": 0.0}
+        self.slowness, self.cpu = slowness, Counter()
 
     async def run(self, request):
         mode = request.values["mode"]
@@ -48,3 +51,25 @@ def test_references_are_fetched_within_a_tenth_of_the_time(slowness):
     share = (solver.cpu["slow"] - slowness) / sum(solver.cpu.values())
     assert 0.04 < share < 0.1
     assert sum(bool(referee.reference(pair)) for pair in pairs) == solver.cpu["slow"] / slowness
+
+
+def test_a_dispute_is_settled_before_any_time_has_been_saved_up():
+    class Disagreeing(Solver):
+        async def run(self, request):
+            result = await super().run(request)
+            return replace(result, answer="lie") if request.values["mode"] == "liar" else result
+
+    solver, referee, pair = Disagreeing(100), Referee(SLOW, cutoff=500), Pair(Instance("x"), 0)
+    liar = SPACE.complete({"mode": "liar"})
+
+    async def main():
+        broker = Broker(solver, RunCache(), 2, referee=referee)
+        references = References(broker, SLOW, lambda: FAST)
+        broker.listeners.append(references.run_finished)
+        async with in_background(references.watch):
+            for configuration in FAST, liar:
+                await broker.run(configuration, pair, 500)
+            await anyio.sleep(101)
+            return [(await broker.run(each, pair, 500)).status for each in (FAST, liar)]
+
+    assert run_in_virtual_time(main) == ["success", "wrong"]
