@@ -11,20 +11,24 @@ from aparamils.targets.results import BROKEN_CHECK, NO_ANSWER, REJECTED, UNEXPEC
 
 _BY_HAND = "Run that command in that folder to see all its output."
 _UNKNOWN_OPTION = re.compile(
-    r"(unknown|unrecogni[sz]ed|invalid|illegal|unexpected|unsupported|no such|no match for|bad)"
+    r"(unknown|unrecogni[sz]ed|invalid|illegal|unexpected|unsupported|incorrect|no such|no match for|bad)"
     r" (\w+[ -]){0,2}(option|flag|argument|parameter|switch)s?\b(?! value)",
     re.IGNORECASE,
 )
 _REFUSED_VALUE = re.compile(
-    r"invalid (\w+ ){0,2}(value|choice|literal|number)|illegal value|bad value|out of (range|bounds)"
-    r"|must be|too (large|small|big|high|low)|not (a valid|in (the )?range)|could not convert|outside",
+    r"invalid (\w+ ){0,2}(value|choice|literal|number)|illegal value|bad value|out of (range|bound)"
+    r"|must be|too (large|small|big|high|low)|not (a valid|in (the )?range)|could not convert|outside"
+    r"|expected .*(integer|number|value)",
     re.IGNORECASE,
 )
-_MISSING_FILE = re.compile(r"no such file|(cannot|can't|can not|could not|unable to) (open|read|find)", re.I)
+_MISSING_FILE = re.compile(
+    r"no such file|does not exist|(cannot|can't|can not|could not|unable to) (open|read|find)", re.I
+)
 _MISSING_SOFTWARE = re.compile(
     r"ModuleNotFoundError|error while loading shared libraries|: (command )?not found"
 )
-_COMPLAINT = re.compile(r"error|usage|fatal|exception|invalid|fail|cannot|denied", re.IGNORECASE)
+_COMPLAINT = re.compile(r"error|^usage|fatal|exception|invalid|fail|cannot|denied", re.IGNORECASE)
+_SHELL_SYNTAX = re.compile(r"\|\|?|&&|;|<|[12&]?>>?(&[12])?")
 _NUMBER = re.compile(r"(?<![\w.])[-+]?\d+\.?\d*(?:[eEdD][-+]?\d+)?")
 
 
@@ -35,6 +39,11 @@ def remedy(spec: RunSpec, failure: Failure) -> str:
         return advice
     if target.function is not None:
         return _of_function(failure)
+    if word := next(filter(_SHELL_SYNTAX.fullmatch, target.command), ""):
+        return (
+            f"The command is not given to a shell, so the program got {word} as an argument. Use target.stdin "
+            "for input, and sh -c '...' for anything else."
+        )
     return _of_complaint(target, failure) or (_of_wrapper if target.wrapper else _of_command)(target, failure)
 
 
@@ -103,13 +112,11 @@ def _of_function(failure: Failure) -> str:
 
 def _of_complaint(target: Target, failure: Failure) -> str:
     """From what the program itself says is wrong."""
-    output, line = failure.output, ""
+    output = failure.output
     if line := _line_with(_MISSING_SOFTWARE, output):
         return f"It misses a program or library ({line}). Install that, or set its path in target.env."
     if line := _line_with(_REFUSED_VALUE, output):
-        whole = (
-            " For whole numbers, give the range integer = true." if re.search(r"\bint(eger)?\b", line) else ""
-        )
+        whole = _of_fraction(line, failure)
         return f"It seems to reject a value ({line}). Narrow that parameter to what it accepts.{whole}"
     if line := _line_with(_UNKNOWN_OPTION, output):
         if target.wrapper:
@@ -117,6 +124,7 @@ def _of_complaint(target: Target, failure: Failure) -> str:
         return (
             f"It seems to reject an option or its value ({line}). Check its name, its values and "
             f"target.param_format, which is {target.param_format!r}. A flag without a value needs `args`."
+            + _of_fraction(line, failure)
         )
     if line := _line_with(_MISSING_FILE, output):
         return f"It seems to miss a file ({line}). Relative paths start in {target.directory}."
@@ -158,7 +166,7 @@ def _of_command(target: Target, failure: Failure) -> str:
         codes = sorted({10, 20, int(code), *target.success_exit_codes} - {0})
         return f"Exit status {code} is a SAT solver's answer. Set target.success_exit_codes = {codes}."
     if code != "0" and (line := _line_with(_COMPLAINT, failure.output)):
-        return f"It reports a fault ({line}). {_BY_HAND}"
+        return f"It reports a fault ({line}).{_of_fraction(line, failure)} {_BY_HAND}"
     codes = sorted({int(code), *target.success_exit_codes})
     return f"If exit status {code} means that it did its job, set target.success_exit_codes = {codes}."
 
@@ -173,9 +181,10 @@ def _of_pattern(key: str, pattern: str, failure: Failure) -> str:
         return f"{key} matches the output only in another letter case. Correct it, or begin it with (?i)."
     if re.search(pattern.replace(" ", r"\s*"), output, re.MULTILINE):
         return rf"{key} differs from the output in its blanks. Write \s+ for any number of them."
-    advice = (
-        f"Make {key} match what it prints; it is a regular expression, so ( ) [ ] * + ? need a backslash."
-    )
+    literal = re.split(r"\\|\([\[.?]", pattern.lstrip("^"))[0].rstrip("( ")
+    if re.search(r"[()\[\]*+?|]", literal) and literal in output:
+        return f"{key} is a regular expression. Put a backslash before each ( ) [ ] * + ? | in {literal!r}."
+    advice = f"Make {key}, a regular expression, match what it prints."
     # A line that shares a word with the pattern is most likely the one that was meant.
     words = re.findall(r"(?<!\\)[a-z]{3,}", pattern.lower())
     lines = [(line, found[-1]) for line in output.splitlines() if (found := list(_NUMBER.finditer(line)))]
@@ -185,6 +194,12 @@ def _of_pattern(key: str, pattern: str, failure: Failure) -> str:
     label = re.split(r"[\d']", line[: number.start()])[-1].split()[-3:]
     guess = r"\s+".join(map(re.escape, label)) + r"\s*(\S+)"
     return f"{advice} For the line {line.strip()[:80]!r}, that is '{guess}'." if label else advice
+
+
+def _of_fraction(line: str, failure: Failure) -> str:
+    """A range is real unless it says otherwise, which is easily forgotten."""
+    is_quoted = any(number in failure.command for number in re.findall(r"\d+\.\d+", line))
+    return " If it wants a whole number, give the range integer = true." if is_quoted else ""
 
 
 def _line_with(sign: re.Pattern[str], output: str) -> str:

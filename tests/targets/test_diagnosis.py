@@ -20,6 +20,9 @@ COST = {"measure": "quality", "cost_pattern": r"cost: (\S+)"}
         ("echo Error: the licence has expired; exit 3", {}, "It reports a fault ('Error: the licence"),
         ("echo \"unrecognized option '--a=1'\" >&2; exit 1", {}, "target.param_format"),
         ("echo \"argument --n: invalid int value: '2.5'\"; exit 2", {}, "integer = true"),
+        ("{ echo Error: unknown parameter x; seq 99; } >&2; exit 110", {}, "unknown parameter x"),
+        ("echo Invalid time limit 2.5; exit 1", {}, "integer = true"),
+        ("echo 'Time (s): 5'", {**COST, "cost_pattern": r"Time (s): (\S+)"}, "backslash before each"),
         ("cat no-such-file", {}, "Relative paths start in /"),
         ("no-such-solver", {}, "misses a program"),
         ("kill -SEGV $$", {}, "itself crashed"),
@@ -29,7 +32,7 @@ COST = {"measure": "quality", "cost_pattern": r"cost: (\S+)"}
         (":", COST, "printed nothing"),
         ("echo cost: 12,5", COST, "LC_ALL"),
         ("echo cost: 12s", COST, "around the number alone"),
-        ("echo hello", {"answer": Answer(pattern="best (.*)")}, "Make answer.pattern match"),
+        ("echo hello", {"answer": Answer(pattern="best (.*)")}, "Make answer.pattern,"),
         (":", {"answer": Answer(file="{scratch}/x")}, "same path as answer.file"),
         (":", {"answer": Answer(check=("false",))}, "exit with status 0"),
         (":", {"build": ("true",)}, "-o {build}/prog"),
@@ -38,6 +41,11 @@ COST = {"measure": "quality", "cost_pattern": r"cost: (\S+)"}
 def test_mistakes_with_a_command(script, settings, advice):
     spec = spec_for(Path("/"), command=shell(script), **settings)
     assert advice in remedy(spec, run_all(spec, request())[0].failure)
+
+
+def test_shell_syntax_in_a_command():
+    spec = spec_for(Path("/"), command=("cat", "/dev/null", "|", "wc"))
+    assert "not given to a shell" in remedy(spec, run_all(spec, request())[0].failure)
 
 
 @pytest.mark.parametrize("target", [{"function": "m:f"}, {"wrapper": ("w",)}])

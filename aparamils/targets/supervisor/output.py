@@ -100,7 +100,7 @@ class Output:
         for reader in self.readers:
             self.read(reader)
         out, err = self._streams.values()
-        self._errors = err.finish(interrupted)
+        self._errors = err.with_first_lines(err.finish(interrupted))
         tail = f"{out.finish(interrupted)}\n{self._errors}".strip("\n")
         self._streams = {reader: Stream(self._patterns) for reader in self.readers}
         matches = [first or second for first, second in zip(out.matches, err.matches, strict=True)]

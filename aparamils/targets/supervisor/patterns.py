@@ -10,6 +10,8 @@ WINDOW = 1 << 17
 _OVERLAP = 1 << 13  # the longest match that is sure to be found across the edge of a window
 _TAIL_BYTES = 2000
 _TAIL_LINES = 10
+_HEAD_BYTES = 600
+_HEAD_LINES = 3
 _MARGIN = 12
 _TERMINAL_CODE = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*[@-~]|\([A-Z0-9]|\][^\x07\x1b\n]*(?:\x07|\x1b\\))")
 
@@ -76,11 +78,14 @@ class Stream:
     def __init__(self, patterns: Sequence[Pattern | None]) -> None:
         self._patterns = patterns
         self._chunks: list[bytes] = []
+        self._head = b""
         self._held = 0
         self.size = 0
         self.matches: list[Match | None] = [None] * len(patterns)
 
     def feed(self, data: bytes) -> None:
+        if self.size < _HEAD_BYTES:
+            self._head += data[: _HEAD_BYTES - self.size]
         self._chunks.append(data)
         self._held += len(data)
         self.size += len(data)
@@ -95,6 +100,14 @@ class Stream:
         # A killed program may have written half a number.
         self._scan(data[: _end_of_lines(data)] if interrupted else data)
         return "\n".join(readable(data[-_TAIL_BYTES:]).rstrip().split("\n")[-_TAIL_LINES:])
+
+    def with_first_lines(self, tail: str) -> str:
+        """A program's complaint often comes first, and a long usage text after it."""
+        if not tail:
+            return ""
+        first = readable(self._head).strip().split("\n")[:_HEAD_LINES]
+        missing = [line for line in first if line not in tail]
+        return "\n".join([*missing, "...", tail]) if missing else tail
 
     def _slide(self, data: bytes) -> None:
         end = _end_of_lines(data)
