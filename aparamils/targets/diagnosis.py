@@ -41,8 +41,8 @@ def remedy(spec: RunSpec, failure: Failure) -> str:
         return _of_function(failure)
     if word := next(filter(_SHELL_SYNTAX.fullmatch, target.command), ""):
         return (
-            f"The command is not given to a shell, so the program got {word} as an argument. Use target.stdin "
-            "for input, and sh -c '...' for anything else."
+            f"The command is not given to a shell, so the program got {word} as an argument. Use "
+            "target.stdin for input, and sh -c '...' for anything else."
         )
     return _of_complaint(target, failure) or (_of_wrapper if target.wrapper else _of_command)(target, failure)
 

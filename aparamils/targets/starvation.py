@@ -18,8 +18,11 @@ def wall_matters(spec: RunSpec) -> bool:
 
 
 def starved_at_limit(order: Order, outcome: Outcome) -> bool:
+    if outcome.limit != "wall" or outcome.waited <= _LEAST_WAIT:
+        return False
+    # Where waiting takes most of the time, a small error in its estimate can use up the whole limit.
     had = outcome.wall - outcome.waited
-    return outcome.limit == "wall" and outcome.waited > _LEAST_WAIT and had < _FAIR_SHARE * order.wall_limit
+    return had < max(_FAIR_SHARE * order.wall_limit, outcome.waited)
 
 
 class Starvation:

@@ -126,6 +126,7 @@ def test_a_run_that_sleeps_does_not_starve(tmp_path):
         ("runtime", "command", Outcome(1, 5, waited=4), Status.SUCCESS, 1, False),
         ("runtime", "command", Outcome(1, 5, "wall", waited=4), Status.TIMEOUT, 1, True),
         ("runtime", "command", Outcome(0, 7, "wall", waited=2), Status.TIMEOUT, 0, False),
+        ("runtime", "command", Outcome(2, 40, "wall", waited=35), Status.TIMEOUT, 2, True),
         ("runtime", "command", Outcome(5, 20, "cpu", waited=15), Status.TIMEOUT, 5, False),
         ("wallclock", "command", Outcome(1, 2, waited=1), Status.SUCCESS, 2, True),
         ("wallclock", "command", Outcome(1, 1.1, waited=0.1), Status.SUCCESS, 1.1, False),

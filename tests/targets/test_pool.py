@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import sys
+from unittest.mock import Mock
 
 import anyio
 import psutil
@@ -13,6 +14,7 @@ from target_kit import eventually, is_alive, python, request, run_all, shell, sp
 from aparamils.errors import InputError
 from aparamils.runs.records import Status
 from aparamils.scenario.model import Answer
+from aparamils.targets import link
 from aparamils.targets.limits import pipe_size
 from aparamils.targets.runner import open_runner
 
@@ -55,3 +57,9 @@ def test_the_death_of_the_fork_server_loses_no_run(tmp_path):
         assert eventually(lambda: not is_alive(supervisor))
 
     anyio.run(main)
+
+
+def test_runs_also_work_on_a_loop_that_is_not_asyncios(tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "asyncio", Mock(get_running_loop=Mock(side_effect=RuntimeError)))
+    results = run_all(spec_for(tmp_path, command=("sleep", "{params.t}")), request(t=0), request(t=0.15))
+    assert [result.status for result in results] == [Status.SUCCESS] * 2

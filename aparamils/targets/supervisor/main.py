@@ -9,11 +9,12 @@ import sys
 from collections.abc import Callable
 from typing import NoReturn
 
+from .listener import Dismissed
 from .messages import Channel, Order, Outcome, Setup
 from .proc import pass_on_niceness
 from .programs import Programs
 from .tree import Tree
-from .watch import Dismissed, Watch
+from .watch import Watch
 
 
 def main() -> None:

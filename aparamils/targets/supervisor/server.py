@@ -13,11 +13,11 @@ import signal
 import socket
 import sys
 
+from .listener import signal_descriptor
 from .main import serve, take_standard_input
 from .messages import Outcome, frame
 from .proc import children, pass_on_niceness
 from .scratch import remove_scratch
-from .watch import signal_descriptor
 
 _TUNER_POLL = 0.2
 

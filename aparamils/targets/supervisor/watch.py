@@ -1,17 +1,13 @@
 """Holds a tree to its limits, and ends it."""
 
-import contextlib
 import math
 import os
-import select
 import signal
-import socket
 from collections.abc import Callable, Sequence
 from time import monotonic
-from types import FrameType
 
+from .listener import Dismissed, Listener
 from .messages import Channel, Order, Outcome, Setup
-from .output import Output
 from .pauses import Pauses
 from .queueing import Queueing
 from .tree import Tree
@@ -22,62 +18,27 @@ _WORTH_A_LAST_LOOK = 0.03
 _MEMORY_NAP = 0.01
 _SHORTEST_NAP = 0.0003
 _NEW_THREAD_NAP = 0.004
-_OUTPUT_REST = 0.002
 _RUNS_TO_TRUST = 5
-_SMALL_READ = 4096
 _LINGER_WALL = 0.25
 _LINGER_CPU = 0.005
 _KILL_PATIENCE = 10.0
 _DISMISSAL_GRACE = 0.2
-_DISMISSING_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
-class Dismissed(Exception):
-    """The tuner has cancelled the run or has gone, or the supervisor was told to end."""
-
-
-def signal_descriptor() -> int:
-    """Gives the number of each handled signal. It is a socket, since a user may have only so many pipes."""
-    reader, writer = socket.socketpair()
-    writer.setblocking(False)
-    signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
-    return reader.detach()
-
-
-class Watch:
+class Watch(Listener):
     def __init__(self, tuner: Channel, setup: Setup, tree: Tree, parent: int) -> None:
+        super().__init__(tuner, parent, Pauses(setup.tuner))
         self.tree = tree
-        self.pauses = Pauses(setup.tuner)
         self.woke = 0.0
         """When `until_readable` last stopped waiting."""
-        self._parent = parent
         self._queueing = Queueing(tree, setup.cores)
         self._waited = 0.0
-        self.output: Output | None = None
-        self._tuner = tuner
         self._setup = setup
         self._cores = (
             len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         )
         self._runs_watched = 0
         self._widest = 1
-        self._dismissed = False
-        self._output_rests_until = 0.0
-        self._signals = signal_descriptor()
-        for number in _DISMISSING_SIGNALS:
-            signal.signal(number, self._dismiss)
-
-    def check_tuner(self) -> None:
-        """Raise Dismissed if nobody wants a result any more."""
-        # A forked copy of the tuner can hold the socket open after the tuner has died.
-        if self._dismissed or os.getppid() != self._parent:
-            self._dismissed = True
-            raise Dismissed
-
-    def await_readable(self, *descriptors: int) -> None:
-        """Wait with no limit, but not beyond the tuner's life."""
-        while not self._nap(0.5, descriptors):
-            self.check_tuner()
 
     def until_readable(
         self, descriptors: Sequence[int], order: Order, started: float, base: float = 0.0
@@ -110,11 +71,6 @@ class Watch:
             idle = max(outcome.wall - outcome.cpu / self._setup.cores, 0.0)
             return outcome._replace(waited=min(waited, idle), stopped=self.pauses.target_stopped)
         return outcome
-
-    def check_dismissal(self) -> None:
-        """For long work of the supervisor's own, during which nothing else would notice a hang-up."""
-        self._nap(0.0, ())
-        self.check_tuner()
 
     def _await_limit(self, descriptors: Sequence[int], order: Order, started: float, base: float) -> str:
         tree, memory = self.tree, self._setup.memory if order.measured else _STEP_MEMORY
@@ -218,40 +174,3 @@ class Watch:
         width = self._cores if self._runs_watched < _RUNS_TO_TRUST else min(self._widest, self._cores)
         nap = max(cpu_left / width, min(cpu_left / threads, _NEW_THREAD_NAP), _SHORTEST_NAP)
         return min(nap, self.tree.longest_nap if self._setup.memory is None else _MEMORY_NAP)
-
-    def _nap(self, seconds: float, descriptors: Sequence[int]) -> bool:
-        """Read output for a while. True if a descriptor or SIGCHLD cut that short."""
-        now = monotonic()
-        end, tuner = now + seconds, self._tuner.fileno()
-        while True:
-            watched, wake = [*descriptors, self._signals], end
-            if not self._dismissed:
-                watched.append(tuner)
-            if now < self._output_rests_until:
-                wake = min(end, self._output_rests_until)
-            elif self.output is not None:
-                watched += self.output.readers
-            readable = select.select(watched, (), (), max(wake - now, 0.0))[0]
-            self.pauses.note_delay(monotonic() - max(wake, now))
-            for ready in readable:
-                if ready in descriptors:
-                    return True
-                if ready == self._signals:
-                    return signal.SIGCHLD in os.read(ready, 4096) and not self._dismissed
-                if ready == tuner:  # it says nothing during a run, except by hanging up
-                    self._dismissed = True
-                    return False
-                if self.output is not None and self.output.read(ready) < _SMALL_READ:
-                    # Waking for every line would cost the target a context switch each time.
-                    self._output_rests_until = monotonic() + _OUTPUT_REST
-            if (now := monotonic()) >= end:
-                return False
-
-    def _report(self, cpu: float) -> None:
-        """Never block: limits must hold while the tuner is suspended."""
-        if select.select((), [self._tuner], (), 0)[1]:
-            with contextlib.suppress(ConnectionError):
-                self._tuner.send(max(cpu, 0.0))
-
-    def _dismiss(self, number: int, frame: FrameType | None) -> None:
-        self._dismissed = True
