@@ -13,10 +13,11 @@ from aparamils.scenario.scoring import metric_means
 from aparamils.space.configuration import Configuration
 from aparamils.space.parameter import plain
 from aparamils.validation.batch import Row
-from aparamils.validation.outputs import Habits
+from aparamils.validation.habits import Habits, outputs_of
 from aparamils.validation.record import with_lists
+from aparamils.validation.signs import find_sign
 from aparamils.validation.sitting import Sitting
-from aparamils.validation.suspicion import outputs_of, states_cost
+from aparamils.validation.suspicion import states_cost
 from aparamils.validation.validation import run_test_pairs
 
 _FEWEST_PAIRS = 2
@@ -81,8 +82,7 @@ def _point(
     runs = [(pair, row[point]) for pair, row in rows.items()]
     solved = [row for row in rows.values() if scorer.solved(row[point])]
     means, default_means = (metric_means([row[c] for row in solved]) for c in (point, scenario.space.default))
-    outputs = {pair: each for pair, each in outputs_of(runs).items() if habits and pair in habits.pairs}
-    sign = habits.sign(outputs, states_cost=states_cost(scenario)) if habits and outputs else None
+    sign = find_sign(habits, outputs_of(runs), states_cost=states_cost(scenario)) if habits else None
     return PointResult(
         point.id,
         {name: plain(value) for name, value in point.active.items()},

@@ -13,7 +13,10 @@ def _words(alternatives: str) -> re.Pattern[str]:
 
 
 STATUS = _words("(?:un)?sat(?:isfiable)?|optim(?:al|um)|(?:in)?feasible|unbounded|solved|converged|proved")
-GAVE_UP = _words("unknown|indeterminate|timeout|limit|interrupted|aborted|stopped|gave up|error|not|gap")
+_NO_RESULT = "unknown|indeterminate|timeout|interrupted|aborted|g[ai]v(?:e|ing) up|limit (?:reached|exceeded)"
+NO_RESULT = _words(f"{_NO_RESULT}|stopped on|terminated")
+GAVE_UP = _words(f"{_NO_RESULT}|limit|stopped|error|not|gap")
+"""Also words that merely take a status back."""
 RESULT = _words("objective|checksum|result")
 VALUE = _words("objective|checksum|result|answer|solution|returned|value|sum|total|best")
 STATISTIC = re.compile(
@@ -27,6 +30,11 @@ INSTANCE = "\0"
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _VARYING = re.compile(rf"\b(?=[a-f]*\d)[\da-f]{{8,}}\b|{NUMBER.pattern}")
+_DURATION = re.compile(
+    rf"(?:time|elapsed)\W*{NUMBER.pattern}(?: ?(?:[mun]?s|secs?|seconds)\b)?"
+    rf"|{NUMBER.pattern} ?(?:[mun]?s|secs?|seconds)\b",
+    re.IGNORECASE,
+)
 _LONGEST_STATUS = 120
 _TOLERANCE = 1e-3
 
@@ -40,7 +48,14 @@ def lines_of(output: Output, pair: Pair, *, errors: bool = False) -> list[str]:
     for spelling in (name, os.path.basename(name)):
         if spelling and not NUMBER.fullmatch(spelling):
             text = re.sub(rf"(?<!\w){re.escape(spelling)}(?!\w)", INSTANCE, text)
-    return [" ".join(words) for line in _COLOUR.sub("", text).splitlines() if (words := line.split())]
+    lines = map(_without_duration, _COLOUR.sub("", text).splitlines())
+    return [" ".join(words) for line in lines if (words := line.split())]
+
+
+def _without_duration(line: str) -> str:
+    """Or "result 42 in 0.3 s" would pass for a statistic."""
+    states_result = RESULT.search(line) or STATUS.search(line) or "answer" in line.lower()
+    return _DURATION.sub("", line) if states_result else line
 
 
 def shape(line: str) -> str:

@@ -3,28 +3,23 @@
 import re
 from collections.abc import Sequence
 
-from aparamils.runs.records import Pair
+from aparamils.validation.habits import Habits
 from aparamils.validation.lines import INSTANCE, NUMBER, STATUS
-from aparamils.validation.outputs import Habits
 
 FOR_FUNCTIONS = 'return {"answer": result}  # with "cost" as well, if the function computes one'
 _VERIFIER = "check = './verify {instance} {output}'  # your own program; exit status 0 accepts"
 _SAT_WORDS = {"sat": "(?:un)?sat", "satisfiable": "(?:un)?satisfiable"}
 
 
-def answer_table(habits: Habits, pair: Pair, *, about_status: bool) -> str:
-    """`pair` is one on which the outputs differ."""
+def answer_table(habits: Habits, *, about_status: bool) -> str:
     statuses = [] if habits.on_stderr else list(habits.statuses.values())
-    line = habits.line_like(habits.value or habits.last, pair)
-    if statuses and (about_status or not habits.value):
-        pattern = _for_statuses(statuses)
-    elif line:
-        pattern = _for_line(line)
-    else:
-        return "[answer]\n" + (
-            "output = true" if habits.is_all_content and not habits.on_stderr else _VERIFIER
-        )
-    return f"[answer]\npattern = '{pattern}'"
+    line = next(map(habits.result_line, habits.lines), "")
+    if statuses and (about_status or not line):
+        return f"[answer]\npattern = '{_for_statuses(statuses)}'"
+    if line and (habits.value or not habits.has_no_statistics):
+        return f"[answer]\npattern = '{_for_line(line)}'"
+    whole = habits.lines and habits.has_no_statistics and not habits.on_stderr
+    return f"[answer]\n{'output = true' if whole else _VERIFIER}"
 
 
 def _for_statuses(lines: Sequence[str]) -> str:
@@ -35,12 +30,10 @@ def _for_statuses(lines: Sequence[str]) -> str:
         if words[0].islower() or words[0].isupper():
             return rf"\b({either.upper() if words[0].isupper() else either})\b"
         return rf"(?i)\b({either})\b"
-    if any(map(NUMBER.search, lines)):
-        return _for_line(lines[0])
     wanted = "|".join(
         dict.fromkeys([*(word.lower() for word in words), "feasible", "infeasible", "unbounded"])
     )
-    return rf"(?i)^([^\d\n]*\b(?:{wanted})\b[^\d\n]*)$"
+    return rf"(?i)([a-z ]*\b(?:{wanted})\b[a-z ]*)"
 
 
 def _for_line(line: str) -> str:

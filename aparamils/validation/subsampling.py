@@ -70,7 +70,7 @@ def infer(
         # The sign is established, so the nearer bound may approach zero but never cross it.
         ratio = bound / estimate
         if ratio < 1:
-            return float(estimate * ratio**factor)
+            return float(estimate * max(ratio**factor, ratio / 10))
         return float(estimate * ratio ** (factor + 1)) if open_ended else linear
 
     interval = float(f"{widened(low):.13g}"), float(f"{widened(high):.13g}")  # without rounding noise
