@@ -37,7 +37,7 @@ def uniform(space: Space, rng: Random) -> Configuration:
 
 
 def mutated(space: Space, configuration: Configuration, rng: Random) -> Configuration:
-    assignment, step = list(configuration.assignment), 10 ** rng.uniform(-2, -0.3)
+    assignment, step = list(configuration.assignment), 10 ** rng.uniform(-2, 0.3)
     for k in rng.choices(range(len(assignment)), k=rng.randint(1, 3)):
         p = space.parameters[k]
         moved = isinstance(p, Range)
@@ -51,7 +51,7 @@ def _searched(name: str) -> Reference:
     """By hill climbing on the true cost, from the best of many random configurations."""
     problem, rng = landscape(name), Random(0)
     space = problem.scenario.space
-    draws, climbs = (100, 2) if name.startswith("solver") else (1000, 5)
+    draws, climbs = (100, 2) if name.startswith("solver") else (1000, 16)
     samples = [uniform(space, rng) for _ in range(draws)]
     costs = {each: problem.true_cost(each.active) for each in samples}
     typical = statistics.median(costs.values())
