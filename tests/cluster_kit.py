@@ -58,7 +58,7 @@ class Node:
 class Cluster:
     def __init__(self, folder, **options):
         """`options` are the scheduler's."""
-        self._folder = folder
+        self.folder = folder
         self._security = options.get("security")
         self.scheduler = Node(Scheduler, (), {"port": 0, **options}, folder / "dask.log")
         self.address = self.scheduler.address
@@ -66,8 +66,8 @@ class Cluster:
 
     def add_worker(self, threads=1, before=""):
         """`before` is code that its process runs first."""
-        options = {"nthreads": threads, "local_directory": str(self._folder), "security": self._security}
-        self.workers.append(Node(Worker, (self.address,), options, self._folder / "dask.log", before))
+        options = {"nthreads": threads, "local_directory": str(self.folder), "security": self._security}
+        self.workers.append(Node(Worker, (self.address,), options, self.folder / "dask.log", before))
         return self.workers[-1]
 
     def close(self):

@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import logging
 import os
+import re
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,7 @@ from aparamils.errors import InputError, TargetError
 
 T = TypeVar("T")
 
+_DASK_LOGS = logging.getLogger("distributed.client"), logging.getLogger("distributed.batched")
 _TICK = 0.25
 _QUIET_SECONDS = 3.0
 _CLOSING_SECONDS = 2.0
@@ -47,8 +50,12 @@ async def within(seconds: float, call: Awaitable[T], wanted: Callable[[], bool] 
 
 
 def abandon(task: asyncio.Future[Any]) -> None:
-    """Cancel a task, and keep asyncio from reporting an error that nobody waits for."""
     task.cancel()
+    ignore_outcome(task)
+
+
+def ignore_outcome(task: asyncio.Future[Any]) -> None:
+    """Keep asyncio from reporting an error that nobody waits for."""
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 
@@ -59,6 +66,14 @@ async def connect(cluster: object, warn: Callable[[str], None]) -> AsyncIterator
     notice = f"no answer yet from the scheduler at {address}; trying for {dask_timeout('connect'):g} s"
     timer = asyncio.get_running_loop().call_later(_QUIET_SECONDS, warn, notice)
     client: Any = None
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Dask logs tracebacks when it loses the scheduler, and warns of lost results. We explain both."""
+        has_failed = client is not None and client.status != "running"
+        return not (has_failed or re.search("aparamils-|Closed .*Client->Scheduler", record.getMessage()))
+
+    for log in _DASK_LOGS:
+        log.addFilter(is_news)
     try:
         try:
             client = Client(  # type: ignore[no-untyped-call]
@@ -72,8 +87,12 @@ async def connect(cluster: object, warn: Callable[[str], None]) -> AsyncIterator
         yield client
     finally:
         if client is not None:
+            if client.status == "connecting" and (reader := getattr(client, "_handle_report_task", None)):
+                reader.cancel()  # closing does not stop Dask's attempts to reconnect
             with anyio.CancelScope(shield=True), suppress(Exception):
                 await within(_CLOSING_SECONDS, client.close())
+        for log in _DASK_LOGS:
+            log.removeFilter(is_news)
 
 
 async def _locate(cluster: Any, warn: Callable[[str], None]) -> tuple[str, object]:

@@ -2,9 +2,9 @@
 
 import asyncio
 import os
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import anyio
 from anyio.to_thread import run_sync
@@ -32,17 +32,15 @@ async def open_dispatcher(
     warn: Callable[[str], None],
     cpu_model: str | None,
 ) -> AsyncIterator["Dispatcher"]:
-    setup = await run_sync(_prepare, spec, abandon_on_cancel=True)
-    async with connect(cluster, warn) as client:
+    async with AsyncExitStack() as stack:
+        setup = await run_sync(_prepare, spec, abandon_on_cancel=True)
+        client = await stack.enter_async_context(connect(cluster, warn))
         dispatcher, notices = Dispatcher(spec, on_slots, warn), Notices(warn)
         roster = dispatcher.roster = Roster(client, setup, cpu_model, dispatcher.roster_changed, notices)
-        try:
-            await dispatcher.wait_for_worker()
-            notices.flush()
-            yield dispatcher
-        finally:
-            with anyio.CancelScope(shield=True):
-                await roster.close()
+        stack.push_async_callback(roster.close)
+        await dispatcher.wait_for_worker()
+        notices.flush()
+        yield dispatcher
         notices.flush()
 
 
@@ -64,6 +62,7 @@ class Dispatcher:
         self._digesting = anyio.CapacityLimiter(4)
         self._taken: Counter[Member] = Counter()
         self._waiting: deque[asyncio.Event] = deque()
+        self._builders: dict[str, set[Member]] = defaultdict(set)
         self._killers: set[str] = set()
 
     @property
@@ -81,7 +80,7 @@ class Dispatcher:
             )
         dead: list[str] = []
         while True:
-            member = await self._free_member()
+            member = await self._free_member(request)
             result, died = await self._attempt(member, request, alone=len(dead) == _MOST_DEATHS - 1)
             if result is not None:
                 return result
@@ -119,12 +118,15 @@ class Dispatcher:
                 del self._taken[member]
             self._wake(slots)
 
-    async def _free_member(self) -> Member:
-        """The one with the lowest share of its slots taken, since runs on one machine slow each other."""
+    async def _free_member(self, request: RunRequest | None = None) -> Member:
+        """One that has the build already, or else the least busy, since runs on a machine slow each other."""
+        builders = self._builders[_describe(request)] if request and self._spec.target.build else set()
         while self.roster.error is None:
-            member = min(self.roster.members, key=self._load, default=None)
-            if member is not None and self._load(member) < 1:
-                return member
+            for members in [each for each in builders if not each.has_left], self.roster.members:
+                member = min(members, key=self._load, default=None)
+                if member is not None and self._load(member) < 1:
+                    builders.add(member)
+                    return member
             self._waiting.append(turn := asyncio.Event())
             try:
                 await turn.wait()

@@ -12,6 +12,7 @@ import anyio
 import dask.config
 from anyio.to_thread import run_sync
 
+from aparamils.cluster.delivery import delivered, discard
 from aparamils.cluster.manifest import Files, file_difference, target_difference
 from aparamils.cluster.messages import Report, Setup
 from aparamils.errors import AparamilsError
@@ -30,8 +31,9 @@ def nanny_variables() -> dict[str, str]:
 
 
 class Lease:
-    def __init__(self, worker: Any, setup: bytes, slots: Sequence[int], seconds: float) -> None:
+    def __init__(self, worker: Any, token: str, setup: bytes, slots: Sequence[int], seconds: float) -> None:
         self._worker = worker
+        self._token = token
         self._expiry = time.monotonic() + seconds
         self._runner: Runner | None = None
         self._refusal = ""
@@ -98,11 +100,12 @@ class Lease:
         try:
             with self._opening:
                 setup: Setup = pickle.loads(pickled)
-                spec = setup.spec
+                spec = delivered(setup.spec, self._worker, self._token)
                 difference = await run_sync(target_difference, spec, setup.manifest, abandon_on_cancel=True)
                 if difference:
                     raise AparamilsError(difference)
-                async with open_runner(spec, len(slots)) as self._runner:
+                environ = self._environment(setup)
+                async with open_runner(spec, len(slots), slots=slots, environ=environ) as self._runner:
                     self._settled.set()
                     await self._ended.wait()
                     await self._cancel(list(self._runs))
@@ -110,12 +113,14 @@ class Lease:
             self.end(_explain(error))
         finally:
             self.end()
+            discard(self._worker, self._token)
 
     async def _watch(self) -> None:
         """Dask never interrupts a task. It marks it as cancelled when the client that wanted it has gone."""
         tasks = self._worker.state.tasks
         while self.report().state != "ended" and time.monotonic() < self._expiry:
-            if any(tasks[key].state == "cancelled" for key in self._runs.keys() - self._cancelled):
+            wanted = self._runs.keys() - self._cancelled
+            if any(key not in tasks or tasks[key].state == "cancelled" for key in wanted):
                 break
             with anyio.move_on_after(_LOOK_SECONDS):
                 await self._ended.wait()

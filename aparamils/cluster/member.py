@@ -7,13 +7,15 @@ import pickle
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import anyio
 from distributed import KilledWorker
 
 from aparamils.cluster import remote
-from aparamils.cluster.connection import abandon, dask_timeout, within
+from aparamils.cluster.connection import abandon, dask_timeout, ignore_outcome, within
+from aparamils.cluster.delivery import Delivery
 from aparamils.cluster.manifest import Files
 from aparamils.cluster.messages import Report
 from aparamils.runs.records import RunRequest, RunResult
@@ -43,7 +45,7 @@ class Member:
         self._lease = dask_timeout("tcp") * _LEASE_SHARE
         self._cancelled: dict[str, asyncio.Event] = {}
         self._beat_now = asyncio.Event()
-        self._tasks: dict[str, Any] = {}
+        self._tasks: dict[str, tuple[Any, asyncio.Future[bytes]]] = {}
 
     async def describe(self) -> dict[str, str]:
         """Learn about its machine, and give its release."""
@@ -51,6 +53,9 @@ class Member:
         self.name = f"{self.address} on {facts['host']}"
         self.machine, self.cpu_model = facts["machine"], facts["cpu_model"]
         return dict(facts["release"])
+
+    async def receive(self, delivery: Delivery) -> None:
+        await delivery.deliver(self.machine, self._token, partial(self._call, patience=dask_timeout("tcp")))
 
     async def serve(self, setup: bytes, on_ready: Callable[[], None], interval: Callable[[], float]) -> None:
         """Open a lease and renew it until the worker leaves. Raises OSError if it falls silent."""
@@ -79,8 +84,10 @@ class Member:
         key = f"aparamils-{self._token}{next(self._numbers):08x}"
         order = pickle.dumps((request, files))
         task = self._client.submit(remote.execute, self._token, key, order, key=key, workers=[self.address])
-        self._tasks[key] = task
-        answer = self.runs[key] = asyncio.ensure_future(task.result())
+        # Dask fetches results together, so cancelling one fetch would fail others, and even later ones.
+        fetch = asyncio.ensure_future(task.result())
+        answer = self.runs[key] = asyncio.shield(fetch)
+        self._tasks[key] = task, fetch
         try:
             await asyncio.wait([answer])
         except asyncio.CancelledError:
@@ -89,10 +96,8 @@ class Member:
         self._release(key)
         try:
             return None if self.has_left else self._read(answer.result()).result
-        except KilledWorker:
+        except (KilledWorker, CancelledError, asyncio.CancelledError, OSError):
             self.leave(died=True)
-        except (CancelledError, asyncio.CancelledError, OSError):  # the scheduler was lost or restarted
-            self.leave()
         except Exception as error:
             cause = f"{type(error).__name__}: {error.__cause__ or error}"
             self.leave(f"the scheduler cannot pass runs on to it; it needs aparamils too ({cause})")
@@ -125,7 +130,12 @@ class Member:
     def _release(self, key: str) -> None:
         if key in self.runs:
             abandon(self.runs.pop(key))
-            self._tasks.pop(key).release()
+            task, fetch = self._tasks.pop(key)
+            ignore_outcome(fetch)
+            if task.status == "finished" and not fetch.done():
+                fetch.add_done_callback(lambda _: task.release())  # or Dask would warn that it is missing
+            else:
+                task.release()
         if key in self._cancelled:
             self._cancelled.pop(key).set()
 

@@ -3,6 +3,7 @@
 They are coroutines, so they run on the worker's event loop. Dask still counts each `execute` as one thread.
 """
 
+import logging
 import pickle
 import socket
 from collections.abc import Collection, Sequence
@@ -32,7 +33,8 @@ async def open_lease(
     token: str, setup: bytes, slots: Sequence[int], seconds: float, dask_worker: Any
 ) -> None:
     """Dask supplies `dask_worker`."""
-    lease = _leases[token] = Lease(dask_worker, setup, slots, seconds)
+    logging.getLogger("distributed.worker").addFilter(_is_no_heartbeat)
+    lease = _leases[token] = Lease(dask_worker, token, setup, slots, seconds)
     # It stays a while longer, so that the tuner can learn why it ended.
     loop = lease.task.get_loop()
     lease.task.add_done_callback(lambda _: loop.call_later(seconds, _leases.pop, token))
@@ -53,3 +55,8 @@ async def execute(token: str, key: str, order: bytes) -> bytes:
     """Orders and reports travel as bytes, which spares Dask from searching them for futures."""
     lease = _leases.get(token)
     return pickle.dumps(await lease.run(key, *pickle.loads(order)) if lease else Report("ended"))
+
+
+def _is_no_heartbeat(record: logging.LogRecord) -> bool:
+    """Dask logs each call from outside its queue, and two lines a second would bury the rest."""
+    return record.args != (renew_lease.__name__,)

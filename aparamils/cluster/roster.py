@@ -7,7 +7,10 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+import anyio
+
 from aparamils.cluster.connection import abandon, dask_timeout, within
+from aparamils.cluster.delivery import Delivery
 from aparamils.cluster.manifest import release_difference
 from aparamils.cluster.member import Member
 from aparamils.cluster.messages import Setup
@@ -41,6 +44,7 @@ class Roster:
         self._client = client
         self._address = client.scheduler.address
         self._setup = pickle.dumps(setup)
+        self._delivery = Delivery(setup.spec.target.function)
         self._cores = setup.spec.target.cores
         self._preferred_model = cpu_model
         self._on_change = on_change
@@ -58,7 +62,8 @@ class Roster:
         for member in list(self._known.values()):
             member.leave()
         if self._tasks:
-            await asyncio.wait(self._tasks)
+            with anyio.CancelScope(shield=True):
+                await asyncio.wait(self._tasks)
 
     async def _watch(self) -> None:
         try:
@@ -121,11 +126,12 @@ class Roster:
                 member.leave(f"a run takes {self._cores} threads (target.cores), and it has {threads}")
             else:
                 member.slots = self._free_slots(member.machine, threads // self._cores)
+                await member.receive(self._delivery)
                 await member.serve(self._setup, on_ready, self._heartbeat_interval)
         except OSError:
             member.leave(died=True)
         except Exception as error:
-            member.leave(f"it cannot run this version of aparamils ({type(error).__name__}: {error})")
+            member.leave(str(error) if member.machine else f"it lacks this version of aparamils: {error}")
         await member.end_lease()
 
     def _heartbeat_interval(self) -> float:

@@ -3,6 +3,7 @@
 import os
 import sys
 
+import anyio
 import pytest
 from target_kit import request, shell, spec_for, until
 
@@ -36,7 +37,7 @@ async def test_a_worker_with_another_program_or_version_is_named(tmp_path, clust
     assert listener.said(other.address, f"{tmp_path}/c/solver differs")
     assert listener.said(lacking.address, "cannot find the program solver")
     assert listener.said(older.address, "aparamils 0.9")
-    assert listener.said(bare.address, "cannot run this version of aparamils")
+    assert listener.said(bare.address, "lacks this version of aparamils")
 
 
 def test_a_changed_source_file_is_named():
@@ -76,3 +77,23 @@ async def test_a_run_takes_as_many_threads_as_it_has_cores(tmp_path, cluster, li
     async with listener.open(spec_for(tmp_path, command=("true",), cores=2), cluster.address) as runner:
         assert runner.slots == 2
     assert listener.said(small.address, "target.cores")
+
+
+async def test_slot_numbers_are_unique_on_a_machine(tmp_path, cluster, listener):
+    cluster.add_worker(2), cluster.add_worker(2)
+    script = "echo $1 >> slots; until [ $(wc -l < slots) -ge 4 ]; do sleep 0.02; done"
+    spec = spec_for(tmp_path, command=shell(script, "{slot}"))
+    async with listener.open(spec, cluster.address) as runner, anyio.create_task_group() as runs:
+        for _ in range(4):
+            runs.start_soon(runner.run, request())
+    assert sorted((tmp_path / "slots").read_text().split()) == ["0", "1", "2", "3"]
+
+
+async def test_a_run_goes_where_its_build_is(tmp_path, cluster, listener):
+    cluster.add_worker(2), cluster.add_worker(2)
+    build = shell("echo built >> builds; touch $1/program", "{build}", "{params.a}")
+    spec = spec_for(tmp_path, command=shell("sleep 0.1", "{build}"), build=build)
+    async with listener.open(spec, cluster.address) as runner, anyio.create_task_group() as runs:
+        for seed in (1, 2):
+            runs.start_soon(runner.run, request(a=1, seed=seed))
+    assert (tmp_path / "builds").read_text() == "built\n"
