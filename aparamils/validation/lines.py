@@ -35,6 +35,7 @@ _DURATION = re.compile(
     rf"|{NUMBER.pattern} ?(?:[mun]?s|secs?|seconds)\b",
     re.IGNORECASE,
 )
+_BANNER = re.compile(r"solver|version|copyright|https?:|\bsat (?:problem|instance|file)", re.IGNORECASE)
 _LONGEST_STATUS = 120
 _TOLERANCE = 1e-3
 
@@ -70,6 +71,7 @@ def content(lines: Sequence[str]) -> tuple[str, ...]:
 def status(lines: Sequence[str]) -> str:
     """The line that says how a run ended, unless it gave up. Lines with numbers are more often counts."""
     found = [line for line in lines if len(line) <= _LONGEST_STATUS and STATUS.search(line)]
+    found = [line for line in found if not _BANNER.search(line) or RESULT.search(line) or "status" in line.lower()]
     line = ([line for line in found if not NUMBER.search(line)] or content(found) or [""])[-1]
     return "" if GAVE_UP.search(line) else line
 

@@ -13,7 +13,7 @@ from aparamils.validation.batch import Row
 # Fixed, so that sessions with different seeds are tested alike.
 _PAIR_SEED = "validation"
 _MEASURED = {"runtime", "wallclock", "score", "speedup", "cpu", "wall", "memory"}
-_MOST_OUTPUTS = 2000
+_MOST_OUTPUTS = 1000
 
 
 def validation_pairs(scenario: Scenario) -> PairList:

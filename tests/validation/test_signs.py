@@ -67,6 +67,7 @@ def test_skipped_work_leaves_a_sign_and_the_proposed_answer_tells_them_apart(def
         ("v {k} 0\ns SATISFIABLE\nc probed {k} literals\n", "v -{k} 0\ns SATISFIABLE\nc probed 0 literals\n"),
         (SOLVED_MIP, "{k} rows\nINTEGER OPTIMAL SOLUTION FOUND BY PRESOLVE\n"),
         ("unknown\n", "sat\n"),
+        ("c A tiny SAT solver\n{k} flips\n", "{k} flips\n"),
         ("\ufffd{k} sat \0", "\ufffd\ufffd{square}\0"),
         ("x{k} \n" * 900 + "s UNSATISFIABLE\n", "y{k}\n" * 700 + "s UNSATISFIABLE\n"),
     ],
