@@ -118,8 +118,8 @@ def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
 
 
 def answer_counts(answers: Answers) -> str:
-    parts = [f"the result's were checked on {count(answers.instances, 'instance')}"]
-    parts.append(count(answers.wrong, "wrong run") + " in all")
+    parts = [f"checked on {count(answers.instances, 'instance')} for the result"]
+    parts.append(f"{count(answers.wrong, 'wrong run')} in the session")
     if answers.disputed:
         parts.append(f"{count(answers.disputed, 'instance')} in dispute, where the default gave no answer")
     return "; ".join(parts)
@@ -154,7 +154,8 @@ def changes(scenario: Scenario, result: Result) -> list[tuple[str, str, str]]:
 
 
 def important(result: Result) -> list[tuple[str, float]]:
-    return [(name, share) for name, share in result.importance.items() if share >= _NOTABLE_SHARE][:5]
+    shares = result.importance if result.incumbent is not None else {}
+    return [(name, share) for name, share in shares.items() if share >= _NOTABLE_SHARE][:5]
 
 
 def options_file(scenario: Scenario, values: Mapping[str, Any]) -> str:

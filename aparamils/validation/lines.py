@@ -71,7 +71,9 @@ def content(lines: Sequence[str]) -> tuple[str, ...]:
 def status(lines: Sequence[str]) -> str:
     """The line that says how a run ended, unless it gave up. Lines with numbers are more often counts."""
     found = [line for line in lines if len(line) <= _LONGEST_STATUS and STATUS.search(line)]
-    found = [line for line in found if not _BANNER.search(line) or RESULT.search(line) or "status" in line.lower()]
+    found = [
+        line for line in found if not _BANNER.search(line) or RESULT.search(line) or "status" in line.lower()
+    ]
     line = ([line for line in found if not NUMBER.search(line)] or content(found) or [""])[-1]
     return "" if GAVE_UP.search(line) else line
 

@@ -41,7 +41,7 @@ def _outcome(test: Findings, subject: str) -> str:
             return f"The result is suspect, so no gain is claimed. {subject} {effect}, but it {sign}."
         case "infeasible":
             broken = " and ".join(each.text for each in test.constraints if each.broken)
-            return f"{subject} breaks {broken} on the test instances, so no gain is claimed."
+            return f"{subject} breaks the constraint {broken}, so no gain is claimed."
         case "better":
             penalised = test.speedup is not None and failed(test) != (0, 0)
             return f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}."

@@ -74,3 +74,9 @@ def test_a_pipe_gets_few_plain_lines_and_quiet_gets_only_warnings(capsys):
     warning = "warning: \\x1b[2J"
     line = "search  50%  30 s, 400 runs, incumbent 0.07 on 12 runs"
     assert capsys.readouterr().err.splitlines() == [line, warning, warning]
+
+
+def test_the_panel_shows_metrics_and_how_the_constraints_and_the_front_stand():
+    metrics = {"cpu": 1.0, "memory": 3 * 2**20, "size": 12345.6}
+    text = drawn(replace(PROGRESS, metrics=metrics, feasible=False, front=7), 100)
+    assert "nothing feasible yet, memory 3 MB, size 12,346, 7 points on the front" in text

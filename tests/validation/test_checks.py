@@ -143,7 +143,7 @@ def test_a_flat_time_alone_is_only_a_caveat():
         (lambda at: 100 + at, "better", True, True, "default.size held."),
         (lambda at: 95 + at + 9 * (at % 2), "better", True, False, "held, though that may be chance"),
         (lambda at: 96 + at + 9 * (at % 2), "better", False, False, "did not hold"),
-        (lambda at: 101 + at, "infeasible", False, True, "breaks size <= default.size"),
+        (lambda at: 101 + at, "infeasible", False, True, "breaks the constraint size <= default.size"),
         (lambda at: None if at == 3 else 1, "infeasible", False, False, "breaks"),
     ],
 )
