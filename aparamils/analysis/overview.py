@@ -43,6 +43,13 @@ def qualifications(scenario: Scenario, result: Result) -> list[str]:
     said = []
     if test and not result.feasible and test.outcome != "infeasible":
         said.append(finding(test, "On the test instances the nearest miss"))
+    if result.front and result.changed and (versus := scenario.objective.versus):
+        own, default = (
+            (test.metrics, test.default_metrics) if test else (result.metrics, result.default_metrics)
+        )
+        values = [metric_value(versus, means.get(versus)) for means in (own, default)]
+        against = f" against the default's {values[1]}" if versus in default else ""
+        said.append(f"It is one end of the trade-off, with {versus} {values[0]}{against}.")
     if shortfall := _shortfall(scenario, result):
         said.append(shortfall)
     if test and (test.checked_instances or not answers.instances):

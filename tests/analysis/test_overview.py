@@ -121,7 +121,7 @@ def with_front(tested):
 def test_the_front_is_a_short_table_with_the_default_and_the_knee(tested, capsys):
     scenario, result = with_front(tested)
     say_summary(scenario, result)
-    section = capsys.readouterr().out.partition("Trade-off")[2].partition("\n\nSearch")[0]
+    section = capsys.readouterr().out.partition("\nTrade-off")[2].partition("\n\nSearch")[0]
     rows = [line.split() for line in section.splitlines() if " s " in line]
     assert len(rows) <= 10 and ("not tested" in section) != tested and section.endswith("pack --level=4")
     assert [row[:2] for row in rows if "knee" in row] == [["4", "4.5" if tested else "4"]]

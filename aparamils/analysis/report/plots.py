@@ -1,6 +1,7 @@
 """The report's plots, as inline SVG. Of users' text they hold only metrics' names. The page colours them."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from aparamils.analysis.front import Front, spans_magnitudes
+from aparamils.analysis.front import Front, Point, spans_magnitudes
 from aparamils.analysis.report.markup import Html
 from aparamils.session.events import Incumbent
 from aparamils.validation.findings import PairResult
@@ -19,6 +20,7 @@ from aparamils.wording import number
 _INK, _GRID, _DEFAULT, _TUNED, _FAILED = "#5b6577", "#e4e7ee", "#8b94a6", "#2563eb", "#dc2626"
 _CHAINS = (_TUNED, "#e8790c", "#0d9488", "#a855f7", "#db2777", "#65a30d", "#0891b2", "#a16207")
 _MOST_VECTOR_POINTS = 2000
+_LABEL_ROOM = 0.05
 _SHORTEST = 1e-4
 
 
@@ -105,8 +107,6 @@ def front(trade_off: Front, x: str, y: str) -> Html:
                 axes.plot(
                     *place, marker, color=colour, markersize=12, markerfacecolor="none", mew=2, label=name
                 )
-        url = f"#point-{point.label}"
-        axes.annotate(point.label, place, (6, 6), textcoords="offset points", color=_INK, size=9, url=url)
     for at, name in enumerate("xy"):
         if spans_magnitudes(values := [place[at] for _, place in placed]):
             _log_scale(axes, name, max(values) / min(values))
@@ -115,7 +115,21 @@ def front(trade_off: Front, x: str, y: str) -> Html:
             axis.set_major_locator(MaxNLocator(5))
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, digits=4)))
     axes.margins(0.08)
+    _link_points(axes, placed)
     return _svg(axes, "The trade-off, point by point")
+
+
+def _link_points(axes: Axes, placed: Sequence[tuple[Point, tuple[float, float]]]) -> None:
+    """Each dot leads to its command, and shows its number where there is room."""
+    axes.autoscale_view()
+    taken: list[Sequence[float]] = []
+    for point, place in sorted(placed, key=lambda each: not each[0].is_knee):
+        url = f"#point-{point.label or 'default'}"
+        axes.plot(*place, "o", color=_TUNED, markersize=9, alpha=0.01, url=url)
+        spot = list((axes.transScale + axes.transLimits).transform(place))
+        if point.label and all(math.dist(spot, other) > _LABEL_ROOM for other in taken):
+            taken.append(spot)
+            axes.annotate(point.label, place, (6, 6), textcoords="offset points", color=_INK, size=9, url=url)
 
 
 def _value(pair: PairResult, side: str, timed: bool) -> float | None:

@@ -29,7 +29,7 @@ def trade_off(session: StoredSession) -> Html:
     ]
     caption = (
         f"Means of {front.basis}. Past the knee, each further gain on one axis costs much on the other. "
-        "A point's number leads to its command."
+        "A click on a point leads to its command."
     )
     figure = tag("figure", plots.front(front, *labels), tag("figcaption", caption))
     return section("Trade-off", tag("div.columns", figure, tag("div.points", *entries)))
