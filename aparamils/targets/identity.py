@@ -8,7 +8,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from hashlib import blake2b
 from itertools import pairwise
 from pathlib import Path
@@ -147,7 +146,7 @@ def _of_call(spec: RunSpec, words: Sequence[str], digest: Digest) -> dict[str, o
 def _of_function(function: Function, target: Target, digest: Digest) -> str:
     from aparamils.targets.functions.fingerprint import function_identity
 
-    return function_identity(replace(target, function=function), digest)
+    return function_identity(function, target.directory, digest)
 
 
 def _of_answer(spec: RunSpec, answer: Answer, digest: Digest) -> list[object]:

@@ -1,150 +1,82 @@
-"""A digest of what a Python function does, the same in every process.
+"""What identifies a function in the run cache."""
 
-A pickle will not serve: it holds file names, line numbers, random class ids and sets in hash order.
-"""
-
-import copyreg
-import dis
+import functools
+import os
+import pickle
 import sys
-import types
-from collections.abc import Callable, Iterable, Iterator
-from hashlib import blake2b
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from aparamils.scenario.model import Target
-from aparamils.targets.functions.pickling import resolve
-from aparamils.targets.sources import is_installed, module_files
+from aparamils.errors import InputError
+from aparamils.scenario.packed import Function, PackedFunction
+from aparamils.targets.functions.digests import Digest, Digests, Sources
+from aparamils.targets.functions.module_state import WHERE, ModuleState, survey
+from aparamils.targets.functions.versions import require_loadable, require_own_bytecode, unreadable
+from aparamils.targets.supervisor.worker.arguments import misplaces_arguments
 
-_ATOMS = (type(None), bool, int, float, complex, str, type(...), range)
-_CLASS_BOOKKEEPING = {
-    "__dict__",
-    "__weakref__",
-    "__module__",
-    "__slotnames__",
-    "__firstlineno__",
-    "_abc_impl",
-}
-_DEEPEST = 100
+Live = str | Callable[..., Any]
+"""The "module:name" that workers are to import, or else the function itself."""
 
 
-def function_identity(target: Target, digest: Callable[[Path], str]) -> str:
-    fingerprint = _Fingerprint(digest, [str(target.directory)])
-    function = resolve(target)
-    if isinstance(function, str):
-        return fingerprint.of([function, fingerprint.module(function.partition(":")[0])])
-    return fingerprint.of(function)
+def function_identity(function: Function, directory: Path, digest: Digest) -> str:
+    if not isinstance(function, PackedFunction):
+        live = resolve(function, directory)
+        state = survey([live], directory, compare=not isinstance(function, bytes))
+        return fingerprint(live, state, Sources(digest, [str(directory)]))
+    require_loadable(function)
+    sources = Sources(digest, [str(directory), *search_path(function, directory)])
+    now = source_digests(sources, function.sources)
+    return function.fingerprint if now == function.sources else Digests().of([function.fingerprint, now])
 
 
-class _Fingerprint:
-    """What a worker imports counts by its files, and what it is sent counts by its content."""
-
-    def __init__(self, digest: Callable[[Path], str], folders: list[str]) -> None:
-        self._digest = digest
-        self._folders = folders
-        self._modules: dict[str, list[tuple[str, str]]] = {}
-        self._known: dict[int, tuple[object, str]] = {}
-        self._depth = 0
-
-    def of(self, thing: object) -> str:
-        if type(thing) in _ATOMS:
-            return hex(thing) if type(thing) is int else ascii(thing)
-        if id(thing) not in self._known and self._depth < _DEEPEST:
-            self._known[id(thing)] = (thing, "cycle")  # holding the object keeps its id from being reused
-            self._depth += 1
-            state = blake2b(digest_size=16)
-            for part in self._parts(thing):
-                state.update(part if isinstance(part, bytes) else self.of(part).encode() + b",")
-            self._depth -= 1
-            self._known[id(thing)] = (thing, state.hexdigest())
-        return self._known.get(id(thing), (None, "too deep"))[1]
-
-    def module(self, name: str) -> list[tuple[str, str]]:
-        if name not in self._modules:
-            standard = name.partition(".")[0] in sys.stdlib_module_names
-            files = {} if standard else module_files(name, self._folders)
-            self._modules[name] = sorted((each, self._digest(path)) for each, path in files.items())
-        return self._modules[name]
-
-    def _parts(self, thing: Any) -> Iterable[object]:
-        kind = type(thing)
-        if kind in (bytes, bytearray, memoryview):
-            return ["bytes", bytes(thing)]
-        if kind in (list, tuple):
-            return [kind.__name__, *thing]
-        if kind in (dict, types.MappingProxyType):
-            return ["dict", *thing.items()]
-        if isinstance(thing, set | frozenset):
-            return ["set", *sorted(map(self.of, thing))]
-        if isinstance(thing, types.ModuleType):
-            return [thing.__name__, self.module(thing.__name__)]
-        if isinstance(thing, types.CodeType):
-            return self._code(thing)
-        if isinstance(thing, type | types.FunctionType) and self._is_imported(thing):
-            return [thing.__module__, thing.__qualname__, self.module(thing.__module__)]
-        if isinstance(thing, types.FunctionType):
-            return _function(thing)
-        if isinstance(thing, type):
-            members = sorted(vars(thing).keys() - _CLASS_BOOKKEEPING - {"__doc__"})
-            return [thing.__name__, thing.__bases__, *((name, vars(thing)[name]) for name in members)]
-        return [kind, *_state(thing)]
-
-    def _code(self, code: types.CodeType) -> list[object]:
-        imports = [
-            self.module(each.argval) for each in dis.get_instructions(code) if each.opname == "IMPORT_NAME"
-        ]
-        names = [code.co_names, code.co_varnames, code.co_freevars, code.co_argcount, code.co_kwonlyargcount]
-        return [code.co_code, code.co_exceptiontable, code.co_consts, *names, imports]
-
-    def _is_imported(self, thing: type | types.FunctionType) -> bool:
-        module = sys.modules.get(thing.__module__)
-        if module is None or thing.__module__ == "__main__":
-            return False
-        file = getattr(module, "__file__", None)
-        if thing.__module__.partition(".")[0] in sys.stdlib_module_names and isinstance(thing, type):
-            return True
-        found: object = module
-        for name in thing.__qualname__.split("."):
-            found = getattr(found, name, None)
-        return found is thing and bool(self.module(thing.__module__) or (file and is_installed(Path(file))))
+def fingerprint(function: Live, state: ModuleState, sources: Sources) -> str:
+    digests = Digests(sources)
+    own = digests.of(
+        [function, sources.of(function.partition(":")[0])] if isinstance(function, str) else function
+    )
+    covered = {name for files in sources.known.values() for name, _ in files}
+    reach = state.reach
+    further: list[object] = [
+        *state.identifying(),
+        *(sources.of(name) for name in sorted(state.modules) if name not in covered and sources.of(name)),
+        *(sorted(values.items(), key=lambda item: item[0]) for values in reach.open_namespaces.values()),
+        *state.argv[1:],
+    ]
+    if not isinstance(function, str) and misplaces_arguments(function):
+        further.append("arguments by name")  # format 1 passed them by position, and its results are wrong
+    return digests.of([own, *further]) if further else own
 
 
-def _function(function: types.FunctionType) -> list[object]:
-    used = sorted(set(_global_names(function.__code__)) & function.__globals__.keys() - {"__file__"})
-    closure = []
-    for cell in function.__closure__ or ():
-        try:
-            closure.append(cell.cell_contents)
-        except ValueError:
-            closure.append("empty cell")
-    defaults = [function.__defaults__, function.__kwdefaults__, vars(function)]
-    return [function.__code__, *defaults, closure, *((name, function.__globals__[name]) for name in used)]
+def source_digests(sources: Sources, modules: Iterable[str]) -> dict[str, str]:
+    return {name: Digests().of(sources.of(name)) for name in sorted(modules)}
 
 
-def _global_names(code: types.CodeType) -> Iterator[str]:
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield instruction.argval
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _global_names(constant)
+def search_path(function: PackedFunction, directory: Path) -> list[str]:
+    return [os.path.normpath(directory / entry) for entry in function.search_path]
 
 
-def _state(thing: Any) -> list[object]:
-    """What pickling would keep of an object."""
-    if isinstance(thing, property):
-        return [thing.fget, thing.fset]
-    if hasattr(type(thing), "__get__") and hasattr(
-        thing, "__wrapped__"
-    ):  # staticmethod, lru_cache and the like
-        return [thing.__wrapped__]
-    if isinstance(thing, types.MethodType):
-        return [thing.__func__, thing.__self__]
+def resolve(function: Live | bytes, directory: Path) -> Live:
+    if isinstance(function, bytes):
+        return _unpickle(function, directory)
+    if not isinstance(function, str) or not function.startswith("__main__:"):
+        return function
+    try:  # importing the user's script would run it again
+        found: Any = functools.reduce(getattr, function.partition(":")[2].split("."), sys.modules["__main__"])
+    except AttributeError as error:
+        raise InputError(
+            f"cannot load {function}: {error}", "Pass the function itself.", where=WHERE
+        ) from None
+    return found  # type: ignore[no-any-return]
+
+
+def _unpickle(pickled: bytes, directory: Path) -> Callable[..., Any]:
+    require_own_bytecode(pickled)
+    sys.path.insert(0, str(directory))
     try:
-        reducer = copyreg.dispatch_table.get(type(thing))
-        reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
-    except Exception:
-        return [getattr(thing, "__dict__", None)]
-    if isinstance(reduced, str):
-        return [reduced]
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        function: Callable[..., Any] = pickle.loads(pickled)
+    except Exception as error:  # unpickling imports the user's modules
+        raise unreadable(f"{type(error).__name__}: {error}") from None
+    finally:
+        sys.path.remove(str(directory))
+    return function

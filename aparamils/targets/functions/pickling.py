@@ -1,101 +1,182 @@
-"""Hands a Python function to its workers."""
+"""Pickles functions with the state of their modules. `supervisor/worker/loading.py` reads the result."""
 
 import contextlib
 import functools
-import io
+import operator
 import os
 import pickle
 import sys
-from collections.abc import Callable
-from types import ModuleType
-from typing import Any
+import types
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, Any
 
 import cloudpickle
 
 from aparamils.errors import InputError
-from aparamils.runs.records import RunRequest
-from aparamils.scenario.model import Target
-from aparamils.space.configuration import Value
-from aparamils.space.parameter import plain
-from aparamils.targets.sources import find_module
-
-WHERE = "target.function"
+from aparamils.targets.functions.contents import (
+    ATOMS,
+    cell_value,
+    global_generators,
+    is_found_by_name,
+    used_globals,
+)
+from aparamils.targets.functions.module_state import WHERE, ModuleState
+from aparamils.targets.functions.reach import Variable
 
 _CACHED: Any = type(functools.cache(len))
+_LARGE_BUFFER = 1 << 16
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: IO[bytes], state: ModuleState) -> None:
+        super().__init__(file, protocol=5, buffer_callback=self._stays_inline)
+        self.buffers: list[memoryview] = []
+        """The large arrays, which are left out of the pickle."""
+        self.has_bytecode = False
+        self.definitions: dict[tuple[str, str], object] = {}
+        self._by_value = state.reach.unimportable | {"__main__"}
+        # What a worker has anyway goes by name, so that it stays one object there.
+        shared: dict[Variable, object] = {
+            **{name: value for name, value in state.unchanged.items() if _has_identity(name, value)},
+            **dict(global_generators().items()),
+            ("os", "environ"): os.environ,
+            ("sys", "stdout"): sys.stdout,
+            ("sys", "stderr"): sys.stderr,
+        }
+        self._names = {id(value): name for name, value in shared.items()}
+
+    def persistent_id(self, thing: object) -> Variable | None:
+        return self._names.get(id(thing))
+
     def reducer_override(self, thing: Any) -> Any:
-        # cloudpickle would send a script's cached helper by name, and the worker does not have the script.
-        if isinstance(thing, _CACHED) and thing.__module__ == "__main__":
-            return functools.lru_cache(**thing.cache_parameters()), (thing.__wrapped__,)
-        return super().reducer_override(thing)
-
-
-def function_arguments(request: RunRequest) -> tuple[dict[str, Value], str | None, int]:
-    values = {name: plain(value) for name, value in request.values.items()}
-    return values, request.instance.name or None, request.seed
-
-
-def function_name(target: Target) -> str:
-    if isinstance(target.function, str):
-        return target.function
-    return str(getattr(target.function, "__qualname__", "function"))
-
-
-def resolve(target: Target) -> str | Callable[..., Any]:
-    """The "module:name" that workers are to import, or else the function itself."""
-    function = target.function
-    assert function is not None
-    try:
-        if isinstance(function, bytes):
-            loaded: Callable[..., Any] = pickle.loads(function)
-            return loaded
-        if isinstance(function, str) and function.startswith("__main__:"):
-            # Importing the user's script would run it again.
-            names = function.partition(":")[2].split(".")
-            return functools.reduce(getattr, names, sys.modules["__main__"])  # type: ignore[return-value]
-    except Exception as error:
-        raise load_error(target, f"{type(error).__name__}: {error}") from None
-    return function
-
-
-def function_source(target: Target) -> str | bytes:
-    """What a worker loads."""
-    function = target.function if isinstance(target.function, bytes) else resolve(target)
-    if isinstance(function, str | bytes):
-        return function
-    with contextlib.ExitStack() as undo:
-        module = sys.modules.get(getattr(getattr(function, "func", function), "__module__", ""))
-        registered = cloudpickle.list_registry_pickle_by_value()
-        if module is not None and module.__name__ not in registered and not _is_importable(module, target):
-            cloudpickle.register_pickle_by_value(module)
-            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        if isinstance(thing, types.CodeType):
+            self.has_bytecode = True
+        if isinstance(thing, type | types.FunctionType | _CACHED):
+            self._note_definition(thing)
+        if isinstance(thing, _CACHED) and (thing.__module__ in self._by_value or not is_found_by_name(thing)):
+            decorator = _Result(functools.partial(functools.lru_cache, **thing.cache_parameters()))
+            return operator.call, (decorator, thing.__wrapped__)
+        if type(thing) is functools.cached_property:  # it holds a lock on Python 3.11
+            return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
+        if type(thing) is weakref.WeakKeyDictionary:  # as in functools.singledispatch
+            return weakref.WeakKeyDictionary, (dict(thing),)
         try:
-            _Pickler(file := io.BytesIO()).dump(function)
-            return file.getvalue()
-        except Exception as error:
+            return super().reducer_override(thing)
+        except NameError:
+            with _without_annotations(thing):
+                return super().reducer_override(thing)
+
+    def _note_definition(self, thing: Any) -> None:
+        home, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", "")
+        if home in self._by_value and name.isidentifier():
+            current = getattr(sys.modules.get(home), name, thing)
+            if current is thing:
+                self.definitions[home, name] = thing
+
+    def _stays_inline(self, buffer: pickle.PickleBuffer) -> bool:
+        if (view := buffer.raw()).nbytes < _LARGE_BUFFER:
+            return True
+        self.buffers.append(view)
+        return False
+
+
+def dump(
+    functions: Sequence[object], state: ModuleState, settings: Mapping[str, Any], file: IO[bytes]
+) -> Pickler:
+    with _sent_whole(state.reach.unimportable - {"__main__"}):
+        changed = [item for item in state.changed.items() if _must_be_sent(*item, state)]
+        pickler = Pickler(file, state)
+        try:
+            pickler.dump((state.argv, state.modules, dict(settings)))
+            pickler.dump((tuple(functions), changed, list(state.reach.open_namespaces.items())))
+            pickler.dump(dict(pickler.definitions))
+        except Exception as error:  # pickling runs the user's own code
+            if isinstance(error, OSError) and error.errno:
+                raise
+            culprit = next(filter(None, (_culprit(each, state, set()) for each in functions)), "")
+            blame = culprit and f", because of `{culprit}`"
             raise InputError(
-                f"the function cannot be sent to a worker process: {error}",
-                'Open files, locks and connections inside the function, or give it as "module:name".',
+                f"the function cannot be sent to a worker process{blame}: {error}",
+                "Open files, locks, pools and connections inside the function, or at the top of a module "
+                "that the script imports.",
                 where=WHERE,
             ) from None
+    return pickler
 
 
-def load_error(target: Target, cause: str, output: str = "") -> InputError:
-    lines = "".join(f"\n    {line}" for line in output.splitlines())
-    return InputError(
-        f"cannot load {function_name(target)}: {cause}\n  folder: {target.directory}{lines}",
-        'Write "module:name" for a module that is in this folder or is installed, and that imports cleanly.',
+def _must_be_sent(variable: Variable, value: object, state: ModuleState) -> bool:
+    """A value that cannot be pickled is refused, unless the worker will make its own."""
+    if not (error := _fault(value, state)):
+        return True
+    reach, name = state.reach, ".".join(variable)
+    if variable in state.volatile or variable[-1] in reach.assigned or variable[1] not in reach.names:
+        return False
+    raise InputError(
+        f"the script has changed {name}, and its value cannot be sent to a worker process: {error}",
+        f"Set {name} inside the function, or at the top of {variable[0]}, or to a value that pickles.",
         where=WHERE,
     )
 
 
-def _is_importable(module: ModuleType, target: Target) -> bool:
-    """Not so for a module that was loaded straight from a file, as tests and plug-ins are."""
-    if module.__name__ == "__main__":
-        return False
-    spec, file = find_module(module.__name__, [str(target.directory)]), getattr(module, "__file__", None)
-    if spec is None:
-        return False
-    return file is None or os.path.realpath(spec.origin or "") == os.path.realpath(file)
+def _fault(thing: object, state: ModuleState) -> str:
+    with open(os.devnull, "wb") as nowhere:
+        try:
+            Pickler(nowhere, state).dump(thing)
+        except Exception as error:
+            return str(error) or type(error).__name__
+    return ""
+
+
+def _culprit(thing: Any, state: ModuleState, seen: set[int]) -> str:
+    """The name under which a function holds something that cannot be pickled."""
+    seen.add(id(thing))
+    if isinstance(thing, types.FunctionType):
+        cells = zip(thing.__code__.co_freevars, map(cell_value, thing.__closure__ or ()), strict=True)
+        parts = used_globals(thing) | dict(cells)
+    elif isinstance(thing, functools.partial):
+        parts = {"": thing.func, **thing.keywords}
+    elif isinstance(thing, types.MethodType):
+        parts = {"": thing.__func__, "self": thing.__self__}
+    else:
+        parts = {
+            f".{name}": value for name, value in getattr(thing, "__dict__", {}).items() if name[:1] != "_"
+        }
+    for name, part in parts.items():
+        if id(part) not in seen and _fault(part, state):
+            inner = _culprit(part, state, seen)
+            return name + inner if inner[:1] in ("", ".") else inner
+    return ""
+
+
+def _has_identity(variable: Variable, value: object) -> bool:
+    return len(variable) == 2 and not isinstance(value, (*ATOMS, tuple, type, types.ModuleType))
+
+
+class _Result:
+    """Is unpickled as what a call returns."""
+
+    def __init__(self, call: functools.partial[Any]) -> None:
+        self._call = call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call, ()
+
+
+@contextlib.contextmanager
+def _sent_whole(modules: set[str]) -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        for name in modules - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        yield
+
+
+@contextlib.contextmanager
+def _without_annotations(thing: Any) -> Iterator[None]:
+    """On Python 3.14 an annotation may name what only a type checker imports, and pickling evaluates it."""
+    annotate, thing.__annotations__ = getattr(thing, "__annotate__", None), {}
+    try:
+        yield
+    finally:
+        thing.__annotate__ = annotate

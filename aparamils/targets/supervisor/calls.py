@@ -8,14 +8,16 @@ import socket
 from time import monotonic
 from typing import Any
 
-from .launcher import Launcher
-from .messages import Channel, Order, Outcome, Return, Setup
+from .launcher import SMALLEST_PEAK, Launcher
+from .messages import Channel, Order, Outcome, Setup
 from .output import Output
-from .tree import peak_bytes
+from .scratch import make_scratch, remove_scratch
 from .watch import Watch
+from .worker.records import Call, Returned, Sequel, Timing
 
 _LOADING = Order(math.inf, 600.0, False, "", None)
 _HOST_PATIENCE = 5.0
+_CHECK_LIMITS = {"wall": "it reached answer.check_cutoff", "memory": "it ran out of memory"}
 
 
 class _NoMessage(Exception):
@@ -31,7 +33,7 @@ class Calls:
         self._watch = watch
         self._tree = watch.tree
         self._launcher = Launcher(setup, watch)
-        self._output = watch.output = Output(())
+        self._output = watch.output = Output((), setup.pipe_size)
         self._host: Channel | None = None
         self._host_pid = 0
         self._host_exit: list[int] = []
@@ -52,32 +54,98 @@ class Calls:
             worker = self._worker or self._start_worker()
         except (_NoMessage, OSError) as fault:
             return self._refusal(fault)
-        return Outcome() if order.arguments is None else self._call(worker, order)
+        if order.arguments is None:
+            return Outcome()
+        if not order.scratch:
+            return self._call(worker, order)
+        try:
+            make_scratch(order.scratch, order.options)
+        except OSError as error:
+            return Outcome(error=f"cannot write to {order.scratch}: {error.strerror}", unusable=True)
+        try:
+            return self._call(worker, order)
+        finally:
+            remove_scratch(order.scratch)
 
     def _call(self, worker: Channel, order: Order) -> Outcome:
-        tree, memory = self._tree, self._setup.memory or math.inf
+        tree, output, memory = self._tree, self._output, self._setup.memory or math.inf
+        tree.reset()
+        output.expect(order.inspect)
         started = monotonic()
         try:
-            with contextlib.suppress(ConnectionError):
-                worker.send(order.arguments)
-            result = Return(*self._receive(worker, order, started))
+            message = self._ask(worker, order.arguments, order, started)
         except _NoMessage as stop:
             wall = monotonic() - started
             exit_code, cpu = self._retire_worker()
-            return Outcome(cpu, wall, stop.limit, exit_code, output=self._output.collect(True)[1])
-        tree.reap()
-        tree.look()
-        cpu, peak = result.cpu, peak_bytes(result.max_rss)
-        # The next run must inherit neither processes nor a heap that is already near the limit.
-        if len(tree.samples) > 1 or tree.exit_codes:
-            cpu = max(cpu, self._retire_worker()[1])
-        elif peak > memory / 2 and (self._forks or peak > memory * 0.9):
-            self._retire_worker()
+            outcome = Outcome(cpu, wall, stop.limit, exit_code, memory=max(tree.peak_total, SMALLEST_PEAK))
+            return self._with_output(outcome, "")
+        timing, returned = Timing(*message[0]), Returned(*message[1])
+        leaves_processes = self._has_company()
+        peak = max(timing.memory, tree.peak_total, SMALLEST_PEAK)
+        limit = "memory" if timing.memory > memory or timing.error == "MemoryError" else ""
+        outcome = Outcome(
+            timing.cpu, timing.wall, limit, error=timing.error, value=returned.value, memory=peak
+        )
+        outcome = self._with_output(
+            outcome._replace(metrics=returned.metrics, detail=returned.detail), returned.summary
+        )
+        if timing.has_sequel:
+            # Processes that the call left are charged up to here, and not for the time of the check.
+            spent = max(timing.cpu, tree.cpu - self._base) if leaves_processes else timing.cpu
+            self._base = timing.total_cpu
+            outcome = self._with_sequel(outcome._replace(cpu=spent), worker, Call(*order.arguments))
+            if self._worker is not None and self._has_company():
+                self._retire_worker()
+        elif leaves_processes:  # the next run must not inherit them
+            outcome = outcome._replace(cpu=max(timing.cpu, self._retire_worker()[1]))
         else:
-            self._base = result.total_cpu
-        limit = "memory" if peak > memory or result.error == "MemoryError" else ""
-        output = self._output.collect(False)[1]
-        return Outcome(cpu, result.wall, limit, None, (), output, result.error, result.value)
+            self._base = timing.total_cpu
+        # Nor must it inherit a heap that is already near the limit.
+        if self._worker is not None and peak > memory * (0.5 if self._forks else 0.9):
+            self._retire_worker()
+        return outcome
+
+    def _with_output(self, outcome: Outcome, summary: str) -> Outcome:
+        output = self._output
+        tail = output.collect(bool(outcome.limit))[1]
+        if output.capture is not None and summary:
+            gap = "" if output.capture.tail[-1:] in b"\n" else "\n"
+            output.capture.feed(f"{gap}returned {summary}\n".encode(errors="replace"))
+        outcome = outcome._replace(output=tail, output_size=output.size, stdout=output.inspection())
+        output.expect(False)
+        return outcome
+
+    def _with_sequel(self, outcome: Outcome, worker: Channel, call: Call) -> Outcome:
+        """Reading the answer and checking it have limits of their own."""
+        limits = Order(math.inf, call.check_cutoff, True, "", None, measured=False)
+        try:
+            sequel = Sequel(*self._ask(worker, True, limits, monotonic()))
+            overhead, self._base = sequel.total_cpu - self._base, sequel.total_cpu
+        except _NoMessage as stop:
+            exit_code, overhead = self._retire_worker()
+            sequel = Sequel(
+                check_fault=_CHECK_LIMITS.get(stop.limit, f"Python ended with status {exit_code}")
+            )
+        said = self._output.collect(False)[1]
+        status = sequel.check_status
+        return outcome._replace(
+            answer=sequel.answer,
+            rejection=sequel.rejection,
+            check_fault=sequel.check_fault,
+            check=None if status is None else tuple(Outcome(exit_code=status, output=said)),
+            overhead=overhead,
+            output=f"{outcome.output}\n{said}".strip("\n") if sequel.check_fault else outcome.output,
+        )
+
+    def _has_company(self) -> bool:
+        self._tree.reap()
+        self._tree.look()
+        return len(self._tree.samples) > 1 or bool(self._tree.exit_codes)
+
+    def _ask(self, worker: Channel, message: Any, order: Order, started: float) -> Any:
+        with contextlib.suppress(ConnectionError):
+            worker.send(message)
+        return self._receive(worker, order, started)
 
     def _receive(self, channel: Channel, order: Order, started: float) -> Any:
         # The socket alone cannot tell of a death, since the function's forks may hold it open.
@@ -107,7 +175,7 @@ class Calls:
             self._host_pid = self._launcher.start(setup.host[0], setup.host, self._output, theirs.fileno())
         descriptor = tree.exit_descriptor(self._host_pid)
         self._host_exit = [] if descriptor is None else [descriptor]
-        self._host.send((setup.function, setup.search_path, descriptor is not None))
+        self._host.send((setup.function, setup.search_path, descriptor is not None, setup.numeric_answers))
         error, self._forks = self._receive(self._host, _LOADING, monotonic())
         tree.look()
         tree.spared = {sample.pid for sample in tree.samples if self._forks or sample.pid != self._host_pid}
@@ -119,9 +187,10 @@ class Calls:
         self._tree.exit_codes.clear()
         ours, theirs = socket.socketpair()
         self._worker = Channel(ours)
+        # macOS may collect a socket whose only reference is in a message, so ours stays open until the reply.
         with theirs:
             socket.send_fds(self._host.socket, [b"w"], [theirs.fileno()])
-        self._base = self._receive(self._worker, _LOADING, monotonic())
+            self._base = self._receive(self._worker, _LOADING, monotonic())
         self._output.collect(False)
         return self._worker
 

@@ -121,18 +121,6 @@ class Outcome(NamedTuple):
     """A function's result, in a form that only its runner reads."""
 
 
-class Return(NamedTuple):
-    """A worker's account of one call of a function."""
-
-    cpu: float
-    wall: float
-    value: float | None
-    error: str
-    total_cpu: float
-    """Of the worker and the children that it has waited for, since it started."""
-    max_rss: int
-
-
 class Channel:
     """Whole messages of plain data over a stream socket."""
 

@@ -44,9 +44,6 @@ class PortableTree(Tree):
     def proportional_memory(self, sample: Sample) -> int:
         return sample.resident
 
-    def queueing_time(self) -> float:
-        return 0.0
-
     def exit_descriptor(self, pid: int) -> None:
         self._strangers.discard(pid)
 

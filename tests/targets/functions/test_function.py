@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from target_kit import is_alive, recorded_pids, request, run_all, run_once, spec_for
@@ -177,7 +178,7 @@ def test_a_scripts_function_runs_without_the_script_and_keeps_its_identity_acros
     lines = []
     for number in (1, 2):
         script = tmp_path / f"tune{number}.py"
-        script.write_text("\n" * number + SCRIPT.format(tests=os.path.dirname(os.path.dirname(__file__))))
+        script.write_text("\n" * number + SCRIPT.format(tests=str(Path(__file__).parents[2])))
         env = {**os.environ, "PYTHONHASHSEED": str(number)}
         lines += subprocess.check_output([sys.executable, script], cwd=tmp_path, env=env, text=True).split()
     assert lines == [lines[0], lines[0], "9.0"] * 2
