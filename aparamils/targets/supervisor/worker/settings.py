@@ -48,17 +48,33 @@ def _write_decimals(module: Any, values: tuple[int, str]) -> None:
 
 _SETTINGS: dict[str, tuple[str, _Reader, _Writer]] = {
     "arguments": ("sys", lambda module: list(map(str, module.argv)), _write_arguments),
-    "recursion": ("sys", lambda module: module.getrecursionlimit(), lambda module, n: module.setrecursionlimit(n)),
+    "recursion": (
+        "sys",
+        lambda module: module.getrecursionlimit(),
+        lambda module, n: module.setrecursionlimit(n),
+    ),
     "digits": (
         "sys",
         lambda module: module.get_int_max_str_digits(),
         lambda module, digits: module.set_int_max_str_digits(digits),
     ),
     "warnings": ("warnings", _read_filters, _write_filters),
-    "decimals": ("decimal", lambda module: (module.getcontext().prec, module.getcontext().rounding), _write_decimals),
-    "start method": ("multiprocessing", lambda module: module.get_start_method(allow_none=True), _write_start_method),
+    "decimals": (
+        "decimal",
+        lambda module: (module.getcontext().prec, module.getcontext().rounding),
+        _write_decimals,
+    ),
+    "start method": (
+        "multiprocessing",
+        lambda module: module.get_start_method(allow_none=True),
+        _write_start_method,
+    ),
     "float errors": ("numpy", lambda module: module.geterr(), lambda module, values: module.seterr(**values)),
-    "sklearn": ("sklearn", lambda module: module.get_config(), lambda module, values: module.set_config(**values)),
+    "sklearn": (
+        "sklearn",
+        lambda module: module.get_config(),
+        lambda module, values: module.set_config(**values),
+    ),
     "torch": (
         "torch",
         lambda module: str(module.get_default_dtype()).rpartition(".")[2],
