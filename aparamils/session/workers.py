@@ -20,6 +20,7 @@ from aparamils.session.durable_cache import FLUSH_SECONDS, DurableCache, needed_
 from aparamils.store.cache_database import CacheDatabase
 from aparamils.targets.answers import agree
 from aparamils.targets.cores import physical_cores, usable_cores
+from aparamils.targets.functions.packing import packed
 from aparamils.targets.runner import open_runner
 
 _IDLE_TICKS = 8
@@ -92,7 +93,7 @@ async def open_workers(
             workers.resize(slots)
 
     async with AsyncExitStack() as stack:
-        spec = scenario.spec
+        spec = stack.enter_context(packed(scenario.spec, functions))
         scenario = replace(scenario, target=spec.target, answer=spec.answer)
         if cluster is None:
             slots = parallel_runs(scenario)

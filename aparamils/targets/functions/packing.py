@@ -17,6 +17,7 @@ from aparamils.errors import StoreError
 from aparamils.scenario.model import RunSpec
 from aparamils.scenario.packed import Function, PackedFunction, function_name
 from aparamils.targets.sources import is_installed
+from aparamils.targets.supervisor.messages import LOADING_VARIABLE
 from aparamils.targets.supervisor.worker.settings import read_settings
 from aparamils.targets.supervisor.worker.shared_data import file_chunks
 
@@ -42,7 +43,8 @@ def packed(spec: RunSpec, folder: Path | None) -> Iterator[RunSpec]:
     A "module:name" stays as it is unless this process has imported some of the user's modules that it needs.
     """
     function, check = spec.target.function, check_function(spec)
-    if function is None or isinstance(function, PackedFunction):
+    # A module that tunes when a worker imports it is refused by the runner, and must not be imported again.
+    if function is None or isinstance(function, PackedFunction) or LOADING_VARIABLE in os.environ:
         yield spec
         return
     with contextlib.ExitStack() as stack:
