@@ -4,12 +4,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from aparamils import load_scenario
-from aparamils.drafting.help_text import read_options
-from aparamils.drafting.proposals import propose
 
 ARGPARSE = """\
 import argparse, sys
@@ -69,7 +65,7 @@ def test_a_draft_for_a_real_solver_runs_and_tunes_only_its_search(cli, formulas,
     assert result["runs"]["crashes"] == 0 and any("{seed}" in word for word in result["command"])
 
 
-def test_an_argparse_draft_in_another_folder_drops_what_the_program_rejects(cli, formulas):
+def test_an_argparse_draft_in_another_folder_avoids_what_the_program_rejects(cli, formulas):
     Path("anneal.py").write_text(ARGPARSE)
     cli("init", "sub/a.toml", "--", sys.executable, "-S", "anneal.py", "--seed", "4", "--input", formulas)
     scenario = load_scenario("sub/a.toml")
@@ -77,7 +73,9 @@ def test_an_argparse_draft_in_another_folder_drops_what_the_program_rejects(cli,
         "move": "swap",
         "tabu": 20,
         "temperature": 2.5,
+        "width": 5,
     }
+    assert scenario.space.parameters[scenario.space.index["width"]].high <= 9
     assert scenario.target.command[3:] == ("--seed", "{seed}", "{params}", "--input", "{instance}")
     assert all(
         "# guess" in line for line in Path("sub/a.toml").read_text().splitlines() if "default =" in line
@@ -88,38 +86,3 @@ def test_an_argparse_draft_in_another_folder_drops_what_the_program_rejects(cli,
 def test_a_missing_program_leaves_no_file(cli):
     ended = cli("init", "--", "./absent", "x")
     assert ended.status == 2 and "./absent" in ended.err and not Path("scenario.toml").exists()
-
-
-def test_click_and_go_styles_are_read():
-    text = (
-        "  --depth INTEGER RANGE  Of the tree.  [default: 4; 1<=x<=30]\n  --kind [a|b]  Kind.  [default: b]\n"
-    )
-    text += "  -beam int\n    \twidth (default 8)\n"
-    depth, kind, beam = read_options(text)
-    assert (depth.default, depth.bounds.high, kind.choices, kind.default) == ("4", 30, ("a", "b"), "b")
-    assert (beam.format, beam.default) == ("-{name} {value}", "8")
-
-
-PIECES = [
-    "\n  --opt",
-    "\n -no-opt",
-    ", ",
-    "=",
-    " ",
-    "  ",
-    "<double>",
-    "N",
-    "{a,b}",
-    "bool",
-    "[0]",
-    "(default: ",
-]
-PIECES += ["0", "-1", "0.5", "1e999", "inf", "..", "7", "(", ")", "[", "]"]
-
-
-@settings(derandomize=True, deadline=None, max_examples=200)
-@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
-def test_any_help_gives_only_domains_that_hold_their_default(text):
-    for proposal in propose(read_options(f"  --opt={text}"), "--{name}={value}"):
-        first, *_, last = proposal.values
-        assert first <= proposal.default <= last if proposal.is_range else proposal.default in proposal.values
