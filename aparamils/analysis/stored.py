@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.analysis.ablation.record import Ablation, save_ablation
-from aparamils.analysis.ablation.walk import ablate
+from aparamils.analysis.ablation.stages import ablate
 from aparamils.errors import AparamilsError, InputError
 from aparamils.formats.load import override
 from aparamils.session.reading import StoredSession

@@ -1,3 +1,4 @@
+import itertools
 import random
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from scripted import Scripted, choices
 
 from aparamils.analysis.ablation.moves import moves_towards
 from aparamils.analysis.ablation.record import load_ablation, needed_values, save_ablation
-from aparamils.analysis.ablation.walk import ablate
+from aparamils.analysis.ablation.stages import ablate
 from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
@@ -78,6 +79,14 @@ def test_a_limit_too_short_for_one_run_is_refused():
 def test_an_incumbent_without_gain_gets_no_short_command():
     found, _, _ = ablated(choices(a=BIT), lambda a: 1 + a)
     assert found.short is None and "gains nothing" in found.conclusion
+
+
+def test_a_machine_that_speeds_up_during_the_walk_lends_no_step_a_gain():
+    calls = itertools.count()
+    found, _, _ = ablated(
+        choices(a=BIT, b=BIT), lambda a, b: (10 - 4 * a - 4 * b) * (2 if next(calls) < 20 else 1)
+    )
+    assert [step.share for step in found.steps] == pytest.approx([0.5, 1])
 
 
 def test_a_second_ablation_measures_its_times_again():

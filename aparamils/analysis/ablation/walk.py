@@ -2,90 +2,28 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from statistics import fmean
 
 from aparamils.analysis.ablation.moves import moves_towards
 from aparamils.analysis.ablation.record import (
     KEPT_SHARE,
-    SHORT,
-    Ablation,
     Step,
     changed_values,
-    needed_values,
 )
 from aparamils.errors import InputError
-from aparamils.runs.broker import Broker
 from aparamils.runs.records import RunResult
-from aparamils.scenario.model import Scenario, ValidationSettings
 from aparamils.scenario.pairs import PairList
 from aparamils.scenario.scoring import Score, metric_means
 from aparamils.space.configuration import Configuration
-from aparamils.targets.command import tuned_command
-from aparamils.validation.batch import run_batch, within
+from aparamils.validation.batch import run_batch
 from aparamils.validation.sitting import Sitting, distinct_pairs
-from aparamils.validation.validation import FEWEST_PAIRS, validate
+from aparamils.validation.validation import FEWEST_PAIRS
 
-# The shares of the time limit by which each stage ends; the test gets the rest.
-_ENDS_MEASURED, _WALKED, _PRUNED = 0.25, 0.65, 0.8
-_SHARE_PER_STEP = 0.1
+_SHARE_PER_STEP = 0.125
 _SURVIVORS = 3  # one in so many candidates goes on to so many times the pairs
 
 
-async def ablate(
-    broker: Broker,
-    scenario: Scenario,
-    incumbent: Configuration,
-    *,
-    runs: int,
-    wall: float,
-    strict: bool,
-    progress: Callable[[str, float], None],
-) -> Ablation:
-    """Unless `strict`, a few pairs of the default and the incumbent are finished whatever `wall` says."""
-    clock = broker.ledger
-    start = clock.wall
-    walk = _Walk(Sitting(broker, scenario), incumbent, runs, wall, lambda done: progress("ablation", done))
-    await walk.measure_ends(at_least=0 if strict else FEWEST_PAIRS)
-    if not strict:
-        start = max(start, clock.wall - _ENDS_MEASURED * wall)
-    async with within(broker, start + _WALKED * wall - clock.wall):
-        await walk.walk()
-    complete = walk.finish()
-    async with within(broker, start + _PRUNED * wall - clock.wall):
-        await walk.prune()
-    short, default = walk.short, scenario.space.default
-    test = None
-    if short is not None:
-        left = max(0.0, start + wall - clock.wall)
-        settings = ValidationSettings(
-            scenario.validation.runs or ValidationSettings().runs, left if strict else None
-        )
-        tested = replace(scenario, validation=settings)
-        test = await validate(
-            broker,
-            tested,
-            short,
-            wall=left,
-            progress=lambda done: progress("validation", done),
-            subject=SHORT,
-        )
-    values = needed_values(scenario, short) if short else {}
-    return Ablation(
-        incumbent_id=incumbent.id,
-        runs=walk.size,
-        default_cost=walk.step(default, default).cost,
-        steps=tuple(map(walk.step, walk.path, walk.path[1:])),
-        complete=complete,
-        short=walk.step(default, short) if short else None,
-        values=values,
-        command=tuned_command(scenario.spec, values) if short else None,
-        test=test,
-        default_metrics=walk.step(default, default).metrics,
-    )
-
-
-class _Walk:
+class Walk:
     """Uses the search's own pairs, on which the cache holds many of the costs that a target computes."""
 
     def __init__(
@@ -113,12 +51,10 @@ class _Walk:
         self.path = [self._default]
         self.short: Configuration | None = None
 
-    async def measure_ends(self, at_least: int) -> None:
+    async def measure_ends(self, wall: float, at_least: int) -> None:
         ends = [self._default, self._goal]
         size = len(self._pairs)
-        self._results = await self._run(
-            ends, size, wall=_ENDS_MEASURED * self._wall, at_least=min(size, at_least)
-        )
+        self._results = await self._run(ends, size, wall=wall, at_least=min(size, at_least))
         self.size = len(self._results[self._goal])
         if not self.size:
             raise InputError("the time limit is too short for even one run of the default", "Raise --wall.")
@@ -132,8 +68,20 @@ class _Walk:
         complete = self.path[-1] == self._goal
         if not complete:
             self.path.append(self._goal)
-        self.short = next(filter(self._keeps_gain, self.path), None)
         return complete
+
+    async def compare_path(self, wall: float) -> None:
+        """Find the first point that has the gain.
+
+        The steps were timed minutes apart, and each was picked for looking fast. So if `wall` allows, the
+        whole path runs once more, in turns.
+        """
+        if self._sitting.measured and len(self.path) > 2:
+            self._sitting = Sitting(self._broker, self._scenario)
+            results = await self._run(self.path, self.size, wall=wall)
+            if (size := len(results[self._goal])) >= min(self.size, FEWEST_PAIRS):
+                self._results, self.size = results, size
+        self.short = next(filter(self._keeps_gain, self.path), None)
 
     async def prune(self) -> None:
         """An early step may be needless once later ones are made, so try taking each back."""
@@ -207,7 +155,7 @@ class _Walk:
         return {each: [review(each, pair, row[each]) for pair, row in both] for each in configurations}
 
     def _report(self) -> None:
-        by_time = (self._broker.ledger.wall - self._start) / (_PRUNED * self._wall)
+        by_time = (self._broker.ledger.wall - self._start) / self._wall
         by_steps = (len(self.path) - 1) / (self._changes(self._goal) + 1)
         self._progress(min(1.0, max(by_time, by_steps)))
 
