@@ -7,9 +7,12 @@ import asyncio
 import multiprocessing
 import os
 import signal
+import sys
 from contextlib import asynccontextmanager, suppress
+from types import ModuleType
 
 import dask.config
+import pytest
 from distributed import Scheduler, Worker
 
 from aparamils.cluster.runner import open_cluster
@@ -40,7 +43,10 @@ class Node:
     def __init__(self, kind, arguments, options, log, before=""):
         self._pipe, theirs = _FORKS.Pipe()
         self._process = _FORKS.Process(target=_serve, args=(kind, arguments, options, theirs, log, before))
-        self._process.start()
+        # The child would run the main script again, and not every launcher of pytest guards against that.
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "__main__", ModuleType("__main__"))
+            self._process.start()
         theirs.close()
         self.pid = self._process.pid
         self.address = self._pipe.recv()
