@@ -19,6 +19,7 @@ from aparamils.cluster.roster import Roster
 from aparamils.runs.records import Failure, Instance, RunRequest, RunResult, Status
 from aparamils.scenario.model import RunSpec
 from aparamils.space.configuration import spell
+from aparamils.targets.functions.packing import packed
 
 _MOST_DEATHS = 3
 """A run is given up after this many workers died under it. It has the last of them to itself."""
@@ -33,6 +34,7 @@ async def open_dispatcher(
     cpu_model: str | None,
 ) -> AsyncIterator["Dispatcher"]:
     async with AsyncExitStack() as stack:
+        spec = await run_sync(stack.enter_context, packed(spec, None))
         setup = await run_sync(_prepare, spec, abandon_on_cancel=True)
         client = await stack.enter_async_context(connect(cluster, warn))
         dispatcher, notices = Dispatcher(spec, on_slots, warn), Notices(warn)
