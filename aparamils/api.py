@@ -10,6 +10,7 @@ from typing import Any, TypedDict, TypeVar, Unpack
 from anyio.from_thread import start_blocking_portal
 
 from aparamils.analysis.ablation.record import Ablation
+from aparamils.analysis.stored import ablate_session, write_report
 from aparamils.display.choice import open_display
 from aparamils.display.plain import Display
 from aparamils.errors import InputError
@@ -21,6 +22,7 @@ from aparamils.session.reading import StoredSession, read_session
 from aparamils.session.result import Result
 from aparamils.session.retest import retest, retest_scenario
 from aparamils.session.tuning import run_session
+from aparamils.targets.functions.packing import remember_settings
 from aparamils.validation.validation import Validation
 
 T = TypeVar("T")
@@ -199,8 +201,6 @@ def ablate(
     progress: bool = False,
 ) -> Ablation:
     """Find which of the changed parameters matter, and save that, as `aparamils ablate` does."""
-    from aparamils.analysis.stored import ablate_session
-
     stored = _stored(session)
     with _display(progress) as display:
         return _in_own_loop(
@@ -218,8 +218,6 @@ def ablate(
 
 def report(session: SessionLike, output: str | os.PathLike[str] | None = None) -> Path:
     """Write the report as one HTML page, by default in the session's folder, and return its path."""
-    from aparamils.analysis.stored import write_report
-
     return write_report(_stored(session), None if output is None else Path(output).expanduser())
 
 
@@ -237,6 +235,7 @@ def _stored(session: SessionLike) -> StoredSession:
 
 
 def _in_own_loop(work: Callable[[], Awaitable[T]]) -> T:
+    remember_settings()  # some libraries keep theirs for each thread
     with start_blocking_portal() as portal:
         return portal.call(work)
 

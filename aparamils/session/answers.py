@@ -90,7 +90,7 @@ class AnswerBook:
             cause = next(causes, "it was rejected")
         values = {name: plain(value) for name, value in job.configuration.active.items()}
         name, seed = run.pair.instance.name, run.pair.seed
-        return WrongAnswer(values, name, seed, brief(run.result.answer), brief(run.reference), cause, command)
+        return WrongAnswer(name, seed, brief(run.result.answer), brief(run.reference), cause, command, values)
 
     def _blame(self, wrong: Mapping[str, WrongRun], incumbent: Configuration | None) -> str | None:
         """Only a run on an instance that has caught a wrong answer speaks for a configuration."""

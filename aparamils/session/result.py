@@ -10,6 +10,7 @@ from typing import Any
 from aparamils.runs.records import Failure
 from aparamils.session.events import Incumbent, RunRecord
 from aparamils.space.configuration import Value
+from aparamils.validation.findings import WrongTestRun
 from aparamils.validation.front import FrontTest
 from aparamils.validation.validation import Validation
 
@@ -48,16 +49,8 @@ class FailureSummary:
 
 
 @dataclass(frozen=True)
-class WrongAnswer:
+class WrongAnswer(WrongTestRun):
     configuration: Mapping[str, Value]
-    instance: str
-    seed: int
-    answer: str
-    expected: str
-    """The default's answer; empty if `answer.expected` or `answer.check` rejected the run."""
-    cause: str
-    command: str
-    """Repeats the run in the target's folder."""
 
 
 @dataclass(frozen=True)

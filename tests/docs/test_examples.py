@@ -117,7 +117,8 @@ def test_a_pages_python_examples_run(page):
 
 
 @pytest.mark.skipif(shutil.which("minisat") is None, reason="needs MiniSat")
-def test_the_tutorial_works_as_written():
+def test_the_tutorial_works_as_written(monkeypatch):
+    monkeypatch.setattr("aparamils.drafting.draft.SECONDS", 300)  # so that load leaves no option untried
     page = ROOT / "docs" / "tutorial.md"
     save_files(page)
     for line in "".join(texts(page, "sh")).splitlines():
