@@ -28,6 +28,11 @@ class PairList:
             self._instances = tuple(dict.fromkeys(self._instances))
             self.limit = len(self._instances)
 
+    @property
+    def drawn(self) -> int:
+        """No pair from this index on has been handed out."""
+        return len(self._pairs)
+
     def __getitem__(self, index: int) -> Pair:
         if index >= self.limit:
             raise IndexError(index)

@@ -42,12 +42,15 @@ class History:
     """Of the complete runs on the first pairs."""
     results: list[RunResult] = field(default_factory=list)
     sums: list[float] = field(default_factory=lambda: [0.0])
+    seconds: float = 0.0
+    """What those runs took, without penalties."""
     capped_at: float = 0.0
     """The longest captime that has stopped the run on the next pair."""
 
     def append(self, cost: float, result: RunResult) -> None:
         self.costs.append(cost)
         self.results.append(result)
+        self.seconds += result.runtime
         self.sums.append(self.sums[-1] + cost)
         self.asked = max(self.asked, len(self.costs))
         self.capped_at = 0.0
@@ -89,6 +92,8 @@ class Evaluator:
         """The default and the earlier incumbents, oldest first."""
         self.revisions = 0
         """How often the referee has changed results that were already counted."""
+        self.choose_incumbent: Callable[[], None] | None = None
+        """Set by a strategy that has a rule of its own, in place of line 13 and the fall-back."""
         broker.referee.listeners.append(self._revise)
 
     def history(self, configuration: Configuration) -> History:
@@ -129,7 +134,7 @@ class Evaluator:
 
     def allowance(self, n: int, bound: Score | None) -> float:
         """The sum of `n` costs beyond which `objective` caps an evaluation."""
-        allowance, sums = self._own_allowance(n, bound), self.history(self.incumbent).sums
+        allowance, sums = self.own_allowance(n, bound), self.history(self.incumbent).sums
         if self.capping == "aggressive" and n < len(sums) and self._multiplier < math.inf:
             return min(allowance, self._multiplier * sums[n] * _ROUNDING)
         return allowance
@@ -147,14 +152,14 @@ class Evaluator:
 
     async def measure(self, configuration: Configuration, n: int, bound: Score | None, chain: int) -> Score:
         """Like `objective`, but the incumbent is not extended, replaced or used as a bound."""
-        return await self._evaluate(Batch(configuration, n, self._own_allowance(n, bound)), chain)
+        return await self._evaluate(Batch(configuration, n, self.own_allowance(n, bound)), chain)
 
     async def challenge(self, configuration: Configuration, n: int, chain: int) -> None:
         """Line 13, for a configuration with `n` complete runs.
 
         Other chains may have changed the incumbent meanwhile, so whichever has fewer runs catches up first.
         """
-        while configuration != (incumbent := self.incumbent):
+        while configuration != (incumbent := self.incumbent) and self.choose_incumbent is None:
             own = self.score(configuration, n)
             of_incumbent = await self.measure(incumbent, n, own, chain)
             if self.broker.referee.is_wrong(configuration):
@@ -181,7 +186,7 @@ class Evaluator:
     def absorb(self, configuration: Configuration, n: int) -> int:
         """Count up to `n` complete runs that the cache holds in memory, and tell how many are counted now."""
         history = self.history(configuration)
-        for index in range(len(history.costs), min(n, self.max_runs)):
+        for index in range(len(history.costs), min(n, self.pairs.drawn, self.max_runs)):
             if (result := self.known(configuration, index)) is None or self.is_capped(result):
                 break
             history.append(self.scorer.cost(result, self.pairs[index].instance), result)
@@ -214,10 +219,12 @@ class Evaluator:
             history.costs[index] = self.scorer.cost(result, self.pairs[index].instance)
         history.sums[:] = accumulate(history.costs, initial=0.0)
         self.revisions += 1
-        if self.broker.referee.is_wrong(self.incumbent) and (sound := self._best_sound()):
+        if self.choose_incumbent is not None:
+            self.choose_incumbent()
+        elif self.broker.referee.is_wrong(self.incumbent) and (sound := self.best_sound()):
             self.promote(sound, 0)
 
-    def _best_sound(self) -> Configuration | None:
+    def best_sound(self) -> Configuration | None:
         """The latest incumbent that gave no wrong answer, or whatever beats it on all its pairs."""
         is_wrong = self.broker.referee.is_wrong
         sound = [h for h in self.histories() if h.costs and not is_wrong(h.configuration)]
@@ -228,7 +235,7 @@ class Evaluator:
         contenders = (h.configuration for h in sound if len(h.costs) >= n)
         return min(contenders, key=lambda configuration: self.score(configuration, n))
 
-    def _own_allowance(self, n: int, bound: Score | None) -> float:
+    def own_allowance(self, n: int, bound: Score | None) -> float:
         if self.capping == "none" or bound is None or bound.failures:
             return math.inf
         return n * bound.cost * _ROUNDING

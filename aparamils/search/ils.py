@@ -47,10 +47,13 @@ class PaperStrategy:
         self.evaluator = evaluator
         self.seed = seed
         self.lookahead = Lookahead(evaluator, space, stepwise=scenario.search.strategy == "focused")
-        self.sweep = Sweep(evaluator, space)
+        self.sweep = Sweep(evaluator, space, self._extend, self._compare)
         self._start = evaluator.incumbent
         self._starts = starts
         self._random_starts = 0 if resumed else scenario.search.random_starts
+
+    def resume(self, runs: int) -> None:
+        pass
 
     async def prepare(self) -> None:
         pass
@@ -90,6 +93,14 @@ class PaperStrategy:
 
     def standing(self) -> Standing:
         return standing(self.evaluator, self.scenario.space.default)
+
+    async def _extend(self, n: int, chain: int) -> None:
+        await self.evaluator.objective(self.evaluator.incumbent, n, None, chain)
+
+    async def _compare(self, configuration: Configuration, chain: int) -> None:
+        evaluator, n = self.evaluator, self.evaluator.max_runs
+        await self._extend(n, chain)
+        await evaluator.objective(configuration, n, evaluator.score(evaluator.incumbent, n), chain)
 
 
 class _Chain:

@@ -61,6 +61,11 @@ class Lookahead:
             yield from self._walk(
                 self._space.sample(self._random), 1, lambda _: evaluator.allowance(1, None), 0
             )
+        # A space so small that all this is known ends with the sweep, which settles each configuration.
+        if n := evaluator.incumbent_runs:
+            limit = _always(evaluator.allowance(n, evaluator.score(evaluator.incumbent, n)))
+            for configuration in islice(self._space.configurations(), 4 * workers):
+                yield from self._walk(configuration, n, limit, 0, workers)
 
     def incumbent_runs(self, count: int) -> Iterator[Job]:
         evaluator, first = self._evaluator, self._evaluator.incumbent_runs

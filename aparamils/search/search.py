@@ -19,6 +19,9 @@ from aparamils.space.configuration import Configuration
 
 
 class Strategy(Protocol):
+    def resume(self, runs: int) -> None:
+        """The incumbent and the remembered configurations have got their runs back, that many at least."""
+
     async def prepare(self) -> None: ...
 
     async def support(self) -> None:
@@ -75,7 +78,7 @@ class Search:
         if scenario.search.strategy == "guided":
             from aparamils.search.guided.strategy import Guided  # numpy takes 0.1 s to import
 
-            self._strategy = Guided(scenario, self.evaluator, seed, offload)
+            self._strategy = Guided(scenario, self.evaluator, seed, starts, offload, guided or {})
         else:
             resumed = resume_from is not None
             self._strategy = PaperStrategy(scenario, self.evaluator, seed, starts, resumed=resumed)
@@ -91,17 +94,21 @@ class Search:
         ledger = self._broker.ledger
         cores = self._broker.workers * self._scenario.target.cores
         # Also a search that is over needs these, since its standing is asked for.
-        for configuration, runs in [(self.evaluator.incumbent, recall), *self._remembered]:
+        recalled = [(self.evaluator.incumbent, recall), *self._remembered]
+        for configuration, runs in recalled:
             await self.evaluator.recall(configuration, runs)
+        self._strategy.resume(min((runs for _, runs in recalled if runs), default=0))
+        is_over = ledger.stop.reason is not None
         async with anyio.create_task_group() as tasks:
-            if ledger.stop.reason is None:
+            if not is_over:
                 tasks.start_soon(self._explore)
                 tasks.start_soon(ledger.watch_wall)
                 tasks.start_soon(ledger.watch_cpu, runner.cpu_in_flight, cores)
             reason = await ledger.stop.wait()
             ledger.close(runner.cpu_in_flight())
             tasks.cancel_scope.cancel()
-        self._strategy.settle()
+        if not is_over:
+            self._strategy.settle()
         return reason
 
     async def _explore(self) -> None:

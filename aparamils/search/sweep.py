@@ -1,7 +1,10 @@
 """Gets a chain out of a rut, and proves when nothing is left to learn."""
 
+from collections.abc import Awaitable, Callable
+
 from aparamils.scenario.pairs import UNLIMITED
 from aparamils.search.evaluator import Evaluator
+from aparamils.space.configuration import Configuration
 from aparamils.space.space import Space
 
 
@@ -12,24 +15,35 @@ class Sweep:
     Only a wrong answer undoes that, and the pass then starts again.
     """
 
-    def __init__(self, evaluator: Evaluator, space: Space) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        space: Space,
+        extend: Callable[[int, int], Awaitable[object]],
+        compare: Callable[[Configuration, int], Awaitable[object]],
+    ) -> None:
+        """`extend` gives the incumbent so many runs, and `compare` settles a configuration against it on all
+        pairs. Both also take the chain.
+        """
         self._evaluator = evaluator
         self._space = space
+        self._extend = extend
+        self._compare = compare
         self._remaining = space.configurations()
         self._revisions = 0
 
-    async def learn_something(self, chain: int) -> bool:
+    async def learn_something(self, chain: int, lessons: int = 1) -> bool:
         """False if every configuration has been settled against the incumbent."""
-        evaluator, n = self._evaluator, self._evaluator.max_runs
-        if n == UNLIMITED:
-            await evaluator.objective(evaluator.incumbent, evaluator.incumbent_runs + 1, None, chain)
+        evaluator = self._evaluator
+        if evaluator.max_runs == UNLIMITED:
+            await self._extend(evaluator.incumbent_runs + lessons, chain)
             return True
-        await evaluator.objective(evaluator.incumbent, n, None, chain)
+        await self._extend(evaluator.max_runs, chain)
         if self._revisions != evaluator.revisions:
             self._revisions, self._remaining = evaluator.revisions, self._space.configurations()
-        lessons = evaluator.lessons
+        enough = evaluator.lessons + lessons
         for configuration in self._remaining:
-            await evaluator.objective(configuration, n, evaluator.score(evaluator.incumbent, n), chain)
-            if evaluator.lessons > lessons:
+            await self._compare(configuration, chain)
+            if evaluator.lessons >= enough or self._revisions != evaluator.revisions:
                 return True
         return self._revisions != evaluator.revisions

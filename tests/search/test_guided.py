@@ -2,10 +2,9 @@ import math
 import statistics
 
 import pytest
-from scripted import Scripted, choices, search, with_evaluator
+from scripted import Scripted, choices, search
 
 from aparamils.runs.records import Status
-from aparamils.search.guided.strategy import Guided
 from aparamils.simulation.landscape import luck
 from aparamils.simulation.synthetic import SyntheticLandscape, Terrain
 from aparamils.space.parameter import Range
@@ -131,38 +130,11 @@ def test_probes_are_not_given_the_cutoff_because_most_runs_stagnate():
     assert statistics.median(job.captime for job, _ in log[20:60]) < 0.1
 
 
-def test_a_race_lost_to_an_incumbent_with_few_runs_reopens_as_the_search_ages():
-    landscape = Scripted(choices(a=range(2)), lambda values, *_: 1.0 + values["a"])
+def test_a_race_lost_on_few_pairs_is_repeated_as_the_search_ages():
+    seeds = []
 
-    async def test(evaluator, configuration, log):
-        guided, slower = Guided(landscape.scenario, evaluator, "0", None), configuration(a=1)
-        assert not await guided.race(slower, evaluator.incumbent, 3, 0, promising=False)
-        assert not guided.is_open(slower, evaluator.incumbent)
-        for index in range(200):
-            await evaluator.ask(slower, evaluator.pairs[index], 5.0, 0)
-        assert evaluator.incumbent_runs <= 3
-        assert guided.is_open(slower, evaluator.incumbent)
-
-    with_evaluator(landscape, test)
-
-
-def test_the_model_sides_with_the_hard_instances_where_they_disagree_with_more_easy_ones():
     def cost(values, instance, seed):
-        typical = 0.01 * 0.8 ** values["hasty"] if instance % 4 else 0.5 * 1.5 ** values["hasty"]
-        return typical * (0.5 + luck(values, instance, seed))
+        seeds.append(seed)
+        return 1.0 if values["a"] == 0 else 3.0 if seed in list(dict.fromkeys(seeds))[:3] else 0.2
 
-    landscape = Scripted(choices(hasty=range(2)), cost, instances=40)
-
-    async def inline(work):
-        return work()
-
-    async def test(evaluator, configuration, log):
-        advisor = Guided(landscape.scenario, evaluator, "0", inline).advisor
-        for index in range(160):
-            for hasty in range(2):
-                await evaluator.ask(configuration(hasty=hasty), evaluator.pairs[index], 5.0, 0)
-        await advisor.settle()
-        assert advisor.fits == 3
-        assert advisor.expected(configuration(hasty=1)) > advisor.expected(configuration(hasty=0)) + 0.1
-
-    with_evaluator(landscape, test)
+    assert search(Scripted(choices(a=range(2)), cost), runs=400)[0].incumbent.active == {"a": 1}

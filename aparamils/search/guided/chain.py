@@ -1,118 +1,106 @@
-"""One chain of the guided search."""
+"""One chain of the guided search: iterated local search (Lourenço, Martin and Stützle, 2003).
 
-from __future__ import annotations
+The model proposes, races decide, and the schedule says whose turn it is.
+"""
 
-import math
 import random
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain as joined
 from itertools import islice, zip_longest
 
-from aparamils.search.guided.shared import Shared
+from aparamils.scenario.model import SearchSettings
+from aparamils.search.archive import Archive
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.guided.model import Model
+from aparamils.search.guided.probing import Prober
+from aparamils.search.guided.racing import Race
+from aparamils.search.guided.schedule import Schedule
+from aparamils.search.guided.settings import Settings
 from aparamils.search.guided.steps import Steps
 from aparamils.space.configuration import Configuration
-
-_JUMP_SHARE = 0.05
-"""Values that are each bad alone are never drawn together, so some moves must ignore the model."""
-_URGENT_GAIN = 0.5
-"""The expected gain, in log time, for which a favourite's race interrupts the learning."""
+from aparamils.space.space import Space
 
 
+@dataclass(frozen=True)
 class Chain:
-    """Iterated local search from the shared incumbent, with learning runs between its races."""
+    index: int
+    evaluator: Evaluator
+    archive: Archive
+    model: Model
+    prober: Prober
+    race: Race
+    schedule: Schedule
+    steps: Steps
+    settings: Settings
+    space: Space
+    search: SearchSettings
+    rng: random.Random
 
-    def __init__(self, shared: Shared, index: int) -> None:
-        self._shared = shared
-        self._index = index
-        self._evaluator = evaluator = shared.evaluator
-        self._random = random.Random(f"{shared.seed} {index}")
-        # Under noise a fine step cannot be told from no step.
-        is_exact = shared.scenario.target.deterministic and not evaluator.scorer.timed
-        self._steps = Steps(shared.scenario.space, 2e-6 if is_exact else 0.04, self._random)
+    async def iterate(self) -> None:
+        """Descend from a member of the archive, perturb the optimum, and descend again.
 
-    async def run(self) -> None:
-        evaluator, shared = self._evaluator, self._shared
-        await evaluator.objective(evaluator.incumbent, 1, None, self._index)
-        idle = 0
-        while evaluator.broker.ledger.stop.reason is None:
-            lessons = evaluator.lessons + evaluator.broker.ledger.executed
-            await self._descend(evaluator.incumbent)
-            self._steps.restart()
-            await self._descend(self._perturb(evaluator.incumbent))
-            idle = idle + 1 if lessons == evaluator.lessons + evaluator.broker.ledger.executed else 0
-            if idle >= 3 and not await shared.sweep.learn_something(self._index):
-                return
+        The acceptance test is the race for the archive.
+        """
+        optimum = await self._descend(self.rng.choice(self.archive.members))
+        await self._descend(await self._perturb(optimum))
 
-    def _perturb(self, optimum: Configuration) -> Configuration:
-        settings, space = self._shared.scenario.search, self._shared.scenario.space
-        if self._random.random() < settings.restart_probability:
-            return space.sample(self._random)
-        drawn = self._shared.advisor.draw(optimum, 2.0)
-        return space.wander(drawn, settings.perturbation, self._random) if drawn == optimum else drawn
-
-    async def _descend(self, current: Configuration) -> None:
-        """First improvement. Whatever beats the incumbent replaces it, which is the acceptance test."""
-        evaluator = self._evaluator
+    async def _descend(self, current: Configuration) -> Configuration:
+        """First improvement, with the model's share of the runs between every two neighbours."""
+        self.steps.restart()
         while (better := await self._improve(current)) is not None:
-            self._steps.moved(current, better)
-            if better != evaluator.incumbent and await self._race(better, evaluator.incumbent):
-                better = evaluator.incumbent
+            self.steps.moved(current, better)
+            await self.race.challenge(better, self.evaluator.incumbent, self.settings.race_margin, self.index)
             current = better
-        evaluator.broker.ledger.count_iteration()
+        self.evaluator.broker.ledger.count_iteration()
+        return current
 
     async def _improve(self, current: Configuration) -> Configuration | None:
-        evaluator = self._evaluator
-        leads = current == evaluator.incumbent
-        patience = (6 if leads else 1) * len(current.active) + (60 if leads else 6)
+        is_member = current in self.archive.members
+        patience = (len(current.active) + 8) * (1 if not is_member or self.archive.versus else 6)
         await self._learn()
-        for neighbour in islice(self._neighbours(current), patience):
-            if leads and current != evaluator.incumbent:
+        for neighbour in islice(await self._neighbours(current), patience):
+            if is_member and current not in self.archive.members:
                 break
-            if await self._race(neighbour, current) and not leads:
+            if await self.race.challenge(neighbour, current, self.settings.race_margin, self.index):
                 return neighbour
             await self._learn()
-        return evaluator.incumbent if leads and current != evaluator.incumbent else None
-
-    def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
-        """The model's moves in its order, in turn with steps along the ranges."""
-        moves = self._shared.advisor.moves(current)
-        steps = self._steps.around(current)
-        for neighbour in joined.from_iterable(zip_longest(moves, steps)):
-            if neighbour is not None and self._shared.is_open(neighbour, current):
-                yield neighbour
-
-    async def _race(
-        self, challenger: Configuration, rival: Configuration, *, extend: bool = True, promising: bool = False
-    ) -> bool:
-        """With `extend`, the rival first gets the runs that the search's age calls for."""
-        evaluator, shared = self._evaluator, self._shared
-        if not shared.is_open(challenger, rival):
-            return False
-        runs = len(evaluator.history(rival).costs)
-        if rival != evaluator.incumbent:
-            runs = min(runs + 1, evaluator.incumbent_runs)
-        elif extend:
-            runs = max(runs, shared.incumbent_runs_due)
-        runs = min(max(runs, shared.least_runs), evaluator.max_runs)
-        return await shared.race(challenger, rival, runs, self._index, promising=promising)
+        is_overtaken = is_member and current not in self.archive.members
+        return self.rng.choice(self.archive.members) if is_overtaken else None
 
     async def _learn(self) -> None:
-        """Probe until learning has had its share, and race what the model comes to favour."""
-        evaluator, shared = self._evaluator, self._shared
+        """Probe until the model has had its share, and race what it comes to favour."""
+        model, race, schedule, settings = self.model, self.race, self.schedule, self.settings
         while True:
-            await shared.hold_final_if_due(self._index)
-            for probe in shared.prober.take_complete():
-                await self._race(probe, evaluator.incumbent, extend=False)
-            await shared.advisor.refresh()
-            is_due = shared.prober.due
-            least_gain = math.inf if shared.prober.overdue else _URGENT_GAIN if is_due else -math.inf
-            if (favourite := shared.new_favourite(least_gain)) is not None:
-                await self._race(favourite, evaluator.incumbent, promising=True)
-            elif is_due and self._random.random() < _JUMP_SHARE:
-                jump = shared.advisor.jump(evaluator.incumbent)
-                if await shared.prober.survives(jump, self._index):
-                    await self._race(jump, evaluator.incumbent, extend=False)
-            elif is_due and (job := next(shared.prober.jobs(self._index), None)) is not None:
-                await evaluator.ask(*job)
+            await model.refresh()
+            await race.keep_up(schedule.runs_due, self.index)
+            if schedule.final_due:
+                await self._final()
+            elif schedule.is_probe_due(model.gain) and (job := next(self.prober.jobs(self.index), None)):
+                await self.evaluator.ask(*job)
+            elif model.gain:
+                favourite, model.gain = model.favourites[0], 0.0
+                await race.challenge(
+                    favourite, self.evaluator.incumbent, settings.favourite_margin, self.index
+                )
             else:
                 return
+
+    async def _final(self) -> None:
+        """The other chains wait meanwhile, and their workers do the finalists' runs."""
+        async with self.schedule.final_lock:
+            if self.schedule.final_due:
+                await self.model.refresh(force=True)
+                await self.race.final(self.model.favourites, self.schedule.runs_to_cover, self.index)
+                self.schedule.final_held()
+
+    async def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
+        """The model's moves in its order, in turn with steps along the ranges."""
+        turns = zip_longest(await self.model.neighbours(current), self.steps.around(current))
+        return filter(None, joined.from_iterable(turns))
+
+    async def _perturb(self, optimum: Configuration) -> Configuration:
+        if self.rng.random() < self.search.restart_probability:
+            return self.space.sample(self.rng)
+        drawn = await self.model.perturb(optimum)
+        return self.space.wander(optimum, self.search.perturbation, self.rng) if drawn == optimum else drawn

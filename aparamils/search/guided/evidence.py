@@ -1,109 +1,135 @@
-"""The runs that the model learns from, and their costs on a scale that suits a linear model."""
+"""The runs that the model learns from, and their outcomes on scales that suit a linear model."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aparamils.runs.cache import RunKey, is_stronger
 from aparamils.runs.records import Instance, Pair, RunResult, Status
-from aparamils.scenario.scoring import Scorer
-from aparamils.search.guided.axes import Axes, Floats, Ints
-from aparamils.search.guided.hazards import crash_hazards
+from aparamils.scenario.constraints import Constraint
+from aparamils.scenario.scoring import Scorer, metric_means
+from aparamils.search.guided.encoding import Bools, Encoding, Floats, Ints
 from aparamils.space.configuration import Configuration
 
-WINDOW = 4000
-"""The most runs that the model keeps, which bounds the time of a fit."""
-_SHORTEST = 1e-4
+_LARGEST = 1e150  # whose square is still finite
 
 
 class Run(NamedTuple):
-    levels: NDArray[np.int32]
-    configuration: int
+    configuration: str
+    levels: Ints
     instance: int
     cost: float
-    """A lower bound if `censored`; infinite for a failure that says nothing more."""
-    censored: bool
+    """A lower bound if the run timed out; infinite for a failure that says nothing more."""
     result: RunResult
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Sorted by instance."""
+    """One response of many runs."""
 
     levels: Ints
     instance: Ints
-    repeats: Ints
-    """How many runs of the sample share each run's configuration."""
     y: Floats
-    censored: NDArray[np.bool_]
+    censored: Bools
+    repeats: Ints
+    """How many runs share each run's configuration."""
     unit: float
-    """The cost difference that one unit of `y` stands for near the best costs; NaN on a log scale."""
-    hazards: Floats
-    """From the runs that crashed, which the other fields leave out."""
+    """The difference that one unit of `y` stands for near the best; NaN if `y` is a logarithm."""
 
 
 class Evidence:
-    def __init__(self, axes: Axes, scorer: Scorer) -> None:
-        self._axes = axes
+    def __init__(self, encoding: Encoding, scorer: Scorer, window: int) -> None:
+        self._encoding = encoding
         self._scorer = scorer
-        self._runs: dict[RunKey, Run] = {}
+        self._window = window
+        self.runs: dict[RunKey, Run] = {}
         self.instances: dict[Instance, int] = {}
         self.count = 0
         """All runs seen, those that have left the window too."""
-        self.seconds = 0.0
-        self.logarithmic = scorer.objective.measure in ("runtime", "wallclock", "runlength", "speedup")
-        self.logarithmic &= not scorer.objective.maximize
+        self.solved = False
 
     def add(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
-        key = (configuration.id, pair)
-        if (known := self._runs.get(key)) is not None and not is_stronger(result, known.result):
+        key, scorer = (configuration.id, pair), self._scorer
+        if (known := self.runs.get(key)) is not None and not is_stronger(result, known.result):
             return
-        scorer = self._scorer
-        cost, censored = scorer.cost(result, pair.instance), not scorer.solved(result)
+        cost = scorer.cost(result, pair.instance) if scorer.solved(result) else math.inf
+        self.solved |= cost < math.inf
         if scorer.timed and result.status is Status.TIMEOUT:
             cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff else 1)
-        elif censored:
-            cost = math.inf
         instance = self.instances.setdefault(pair.instance, len(self.instances))
-        levels = self._axes.encode(configuration)
-        self._runs[key] = Run(levels, int(configuration.id[:12], 16), instance, cost, censored, result)
+        self.runs[key] = Run(configuration.id, self._encoding.encode(configuration), instance, cost, result)
         self.count += 1
-        self.seconds += result.runtime
-        if len(self._runs) > WINDOW:
+        if len(self.runs) > self._window:
             # Old runs are thinned, not dropped, since they alone remember the bad regions.
-            for old in list(islice(self._runs, 0, WINDOW // 2, 4)):
-                del self._runs[old]
-
-    def runs(self) -> list[Run]:
-        """A copy, which another thread may turn into a sample."""
-        return list(self._runs.values())
-
-    def sample(self, runs: list[Run]) -> Sample:
-        runs = sorted(runs, key=lambda run: run.instance)
-        levels = np.array([run.levels for run in runs], dtype=np.intp)
-        instance, cost = np.array([run.instance for run in runs]), np.array([run.cost for run in runs])
-        kept = np.isfinite(cost)
-        hazards = crash_hazards(self._axes, levels, instance, ~kept)
-        if not kept.any():
-            kept[0], cost[0] = True, 1.0  # a flat surface, on which the hazards alone steer
-        configurations = np.array([run.configuration for run in runs])[kept]
-        _, which, counts = np.unique(configurations, return_inverse=True, return_counts=True)
-        if self.logarithmic:
-            y, unit = np.log(np.maximum(cost[kept], _SHORTEST)), math.nan
-        else:
-            y, unit = _compress(cost[kept], instance[kept])
-        censored = np.array([run.censored for run in runs])[kept]
-        return Sample(levels[kept], instance[kept], counts[which], y, censored, unit, hazards)
+            for old in list(islice(self.runs, 0, self._window // 2, 4)):
+                del self.runs[old]
 
 
-def _compress(cost: Floats, instance: Ints) -> tuple[Floats, float]:
-    """Qualities: linear near each instance's best, logarithmic far above it, so outliers do no harm."""
-    best = np.full(instance.max() + 1, np.inf)
-    np.minimum.at(best, instance, cost)
-    excess = cost - best[instance]
-    unit = float(np.quantile(excess[excess > 0], 0.4)) if (excess > 0).any() else 1.0
-    return np.log1p(excess / unit) * 1.5, unit / 1.5
+class Table:
+    """Runs as arrays, oldest first."""
+
+    def __init__(self, runs: list[Run], wrong: set[str], quantile: float) -> None:
+        self._runs = runs
+        self._quantile = quantile
+        self.levels: Ints = np.array([run.levels for run in runs])
+        self.instance: Ints = np.array([run.instance for run in runs])
+        self.cost: Floats = np.array([math.inf if run.configuration in wrong else run.cost for run in runs])
+        self.failed: Bools = np.isinf(self.cost)
+        self.censored: Bools = np.array([run.result.status is Status.TIMEOUT for run in runs])
+        self.timed_out: Bools = self.censored & np.array([run.cost > run.result.captime for run in runs])
+        _, which, counts = np.unique(self.levels @ row_hash(self.levels), False, True, True)
+        self._repeats = counts[which]
+
+    def sample(self, y: Floats, unit: float = 1.0, *, censored: bool = False) -> Sample:
+        """Of the runs that have a value, sorted by instance."""
+        kept = np.flatnonzero(np.isfinite(y))
+        if not len(kept):  # a flat response, on which the others steer
+            kept, y = np.zeros(1, int), np.zeros(1)
+        kept = kept[np.argsort(self.instance[kept], kind="stable")]
+        bounds = self.censored[kept] & censored
+        return Sample(self.levels[kept], self.instance[kept], y[kept], bounds, self._repeats[kept], unit)
+
+    def log_sample(self, values: Floats, *, censored: bool) -> Sample:
+        return self.sample(np.log(np.maximum(values, 1e-4)), math.nan, censored=censored)
+
+    def quality_sample(self, values: Floats) -> Sample:
+        """Linear near each instance's best and logarithmic far above it, so that outliers do no harm."""
+        values = np.where(np.isfinite(values), np.clip(values, -_LARGEST, _LARGEST), np.nan)
+        best = np.full(self.instance.max() + 1, np.nan)
+        np.fmin.at(best, self.instance, values)
+        excess = values - best[self.instance]
+        unit = float(np.quantile(excess[excess > 0], self._quantile)) if (excess > 0).any() else 1.0
+        return self.sample(1.5 * (np.log(excess + unit) - math.log(unit)), unit / 1.5)
+
+    def metric(self, name: str) -> Floats:
+        values = (
+            run.result.metric(name) if run.result.status is Status.SUCCESS else None for run in self._runs
+        )
+        return np.array(list(values), float)
+
+    def violations(
+        self, constraint: Constraint, means: Mapping[str, float], default_means: Mapping[str, float]
+    ) -> tuple[Sample, float]:
+        """By how much each run breaks a constraint, and on the same scale by how much `means` do."""
+        each = [*(metric_means([run.result]) for run in self._runs), means]
+        sides = np.clip([constraint.sides(metrics, default_means) for metrics in each], -_LARGEST, _LARGEST)
+        if not (sides <= 0).any():  # as ratios, where an instance's size is only an offset
+            sides = np.log(sides)
+        excess = sides[:, 0] - sides[:, 1]
+        sizes = np.abs(excess[np.abs(excess) > 0])
+        y = np.arcsinh(excess / (1.5 * np.median(sizes) if len(sizes) else 1.0))
+        return self.sample(y[:-1]), float(y[-1])
+
+
+def row_hash(rows: Ints) -> Ints:
+    """Multipliers under which different rows have different sums, but for a chance of 2⁻⁶⁴."""
+    return np.cumprod(np.full(rows.shape[1], 0x2545F4914F6CDD1D))
+
+
+def distinct(rows: Ints) -> Ints:
+    """In the order of their first appearance."""
+    return rows[np.sort(np.unique(rows @ row_hash(rows), return_index=True)[1])]

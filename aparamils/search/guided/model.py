@@ -1,248 +1,246 @@
-"""The response-surface model: which terms it has, and how much each may matter.
+"""What the chains ask of the model: probes, favourites, ordered neighbours and perturbations.
 
-The response is a sum of one term per parameter, a few terms for pairs of parameters, and an effect of the
-instance. Every term's prior variance is learned, so that the decisive few stand out from the rest.
+The numerical work runs in a thread, on copies, and many probes are drawn at once.
 """
 
 import math
-from dataclasses import dataclass, field
-from itertools import combinations
+import random
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import TypeVar
 
+import anyio
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
-from aparamils.search.guided.axes import Axes, Floats, Ints
-from aparamils.search.guided.evidence import Sample
-from aparamils.search.guided.regression import Fit, regress
+from aparamils.runs.records import Pair, RunResult
+from aparamils.runs.tasks import Offload
+from aparamils.scenario.model import Scenario
+from aparamils.search.archive import Archive
+from aparamils.search.evaluator import Evaluator
+from aparamils.search.guided.acquisition import Surrogate
+from aparamils.search.guided.draws import legalise
+from aparamils.search.guided.encoding import Encoding, Ints
+from aparamils.search.guided.evidence import Evidence, Table
+from aparamils.search.guided.proposals import Proposer, Situation
+from aparamils.search.guided.settings import Settings
+from aparamils.search.guided.surrogates import Learner
+from aparamils.space.configuration import Configuration
 
-Term = tuple[int, ...]
-"""One axis, or two."""
-
-# Priors are deviations of the response. They were chosen in the simulator.
-_MAIN_PRIOR = 0.18
-_PAIR_PRIOR = 0.08
-_AWAY_PRIOR = 0.03
-"""What leaving a default is expected to cost, and the deviation of that. Defaults are chosen with care."""
-_FAR_DISCOUNT = 0.3
-_REPEAT_DISCOUNT = 0.02
-_STAKE = 0.6
-"""A run's weight grows with this power of its instance's typical time."""
-
-_USUAL_PAIRS = 8
-_MOST_PAIRS = 20
-_SURPRISE_OF_A_PAIR = 6
-_MOST_MAIN_FEATURES = 320
-_PAIR_FEATURES = 3
-_SCREENED_AXES = 14
-_RUNS_PER_PAIR = 25
+T = TypeVar("T")
+_DUTY = 0.04
+"""With several workers, the share of the wall time that fits may take."""
+_thread_pools = cache(ThreadpoolController)
 
 
-@dataclass(frozen=True)
-class Posterior:
-    terms: dict[Term, slice]
-    """Each term's columns. Column 0 is the intercept, and column 1 the distance from the default."""
-    mean: Floats
-    root: Floats
-    """A square root of the covariance."""
-    idle_deviation: float
-    """The prior deviation of axes that have no term."""
-    noise: float
-    unit: float
-    instance_effects: Floats
-    instance_variances: Floats
-    hardness: float
-    importance: Floats
-    hazards: Floats
-
-
-@dataclass
 class Model:
-    """Each fit starts from the one before."""
-
-    axes: Axes
-    variances: dict[Term, float] = field(default_factory=dict)
-    noise: float = 0.7
-    hardness: float = 0.8
-    posterior: Posterior | None = None
-    _terms: list[Term] = field(default_factory=list)
-
-    def fit(self, sample: Sample) -> Posterior:
-        previous = self.posterior
-        guess = np.full(len(sample.y), sample.y.mean())
-        surface = np.zeros(len(sample.y))
-        if previous is not None:
-            surface = self._features(sample.levels, list(previous.terms)) @ previous.mean
-            guess = surface + _instance_offsets(sample, surface, previous)
-        terms = self._choose_terms(sample, guess)
-        features = self._features(sample.levels, terms)
-        columns = self._columns(terms)
-        prior_mean = np.zeros(features.shape[1])
-        prior_mean[:2] = sample.y.mean(), _AWAY_PRIOR * min(1.0, 30 / len(self.axes.all))
-        stakes = _stakes(sample, guess - surface)
-        for _ in range(1 if previous is not None else 4):
-            prior_variance = np.empty(features.shape[1])
-            prior_variance[:2] = 9.0, _AWAY_PRIOR**2
-            for term, span in columns.items():
-                prior_variance[span] = self.variances.get(term) or self._base_variance(term)
-            # No model fits everywhere, and it is near the best configurations that this one must.
-            excess = np.maximum(surface - np.quantile(surface, 0.25), 0.0)
-            fit = regress(
-                features,
-                sample,
-                prior_mean,
-                prior_variance,
-                deviations=np.sqrt(1 + _FAR_DISCOUNT * np.minimum(excess, 3.0) ** 2),
-                relevance=stakes / (1 + _REPEAT_DISCOUNT * (sample.repeats - 1)),
-                noise=self.noise,
-                hardness=self.hardness,
-                guess=guess,
-            )
-            self._learn_variances(fit, columns, prior_variance, sample)
-            guess, surface = fit.predictions, features @ fit.mean
-        self.posterior = Posterior(
-            columns,
-            fit.mean,
-            _square_root(fit.covariance),
-            _MAIN_PRIOR / 2,
-            self.noise,
-            sample.unit,
-            fit.instance_effects,
-            fit.instance_variances,
-            self.hardness,
-            self._importance(columns, fit.mean),
-            sample.hazards,
-        )
-        return self.posterior
-
-    def _base_variance(self, term: Term) -> float:
-        return (_MAIN_PRIOR if len(term) == 1 else _PAIR_PRIOR) ** 2
-
-    def _learn_variances(
-        self, fit: Fit, columns: dict[Term, slice], prior_variance: Floats, sample: Sample
+    def __init__(
+        self,
+        scenario: Scenario,
+        evaluator: Evaluator,
+        archive: Archive,
+        settings: Settings,
+        seed: str,
+        offload: Offload,
     ) -> None:
-        """MacKay's update, held towards the base variance by a heavy-tailed prior."""
-        determined = np.cumsum(1 - np.diag(fit.covariance) / prior_variance)
-        squares = np.cumsum(fit.mean**2)
-        for term, span in columns.items():
-            first, last = span.start - 1, span.stop - 1
-            evidence = squares[last] - squares[first] + self._base_variance(term)
-            self.variances[term] = min(evidence / (determined[last] - determined[first] + 1), 9.0)
-        seen = np.unique(sample.instance)
-        spread = np.sum(fit.instance_effects[seen] ** 2 + fit.instance_variances[seen])
-        self.hardness = math.sqrt((spread + 3 * 0.8**2) / (len(seen) + 3))
-        self.noise = max(fit.noise, 0.02)
+        self._evaluator = evaluator
+        self._archive = archive
+        self._settings = settings
+        self._offload = offload
+        self._space = space = scenario.search_space
+        self._encoding = encoding = Encoding(space)
+        self._random = random.Random(f"model {seed}")
+        self._rng, thread_rng = np.random.default_rng(self._random.getrandbits(64)).spawn(2)
+        self._noisy = noisy = evaluator.max_runs > 1
+        self._learner = Learner(scenario, encoding, settings, noisy=noisy)
+        self._proposer = Proposer(encoding, settings, thread_rng, noisy=noisy)
+        self._widest = self._trust = min(1.0, settings.free_parameters / len(space.parameters))
+        self._wrong: set[str] = set()
+        self._busy = anyio.Lock(fast_acquire=True)
+        self._probes: deque[tuple[Ints, float]] = deque()
+        self._fitted_runs = self._used = self._drawn = 0
+        self._fitted_at = self._latency = self._run_seconds = 0.0
+        self._tried = encoding.defaults[None]
+        self.evidence = Evidence(encoding, evaluator.scorer, settings.window)
+        self.surrogate: Surrogate | None = None
+        self.incumbent_response = 0.0
+        self.favourites: list[Configuration] = []
+        """Predicted to beat the archive: with the usual caution, with none and with more."""
+        self.gain = 0.0
+        """What the first favourite is predicted to gain; zero once it has been raced."""
 
-    def _choose_terms(self, sample: Sample, guess: Floats) -> list[Term]:
-        residuals = np.where(
-            sample.censored, np.maximum(sample.y - guess, 0) + 0.4 * self.noise, sample.y - guess
+    def observe(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
+        if self._archive.is_in_space(configuration):
+            self.evidence.add(configuration, pair, result)
+            self._run_seconds += (result.wall - self._run_seconds) / min(max(1, self.evidence.count), 20)
+
+    def revise(self, configuration: Configuration) -> None:
+        """One wrong answer makes failures of all a configuration's runs."""
+        is_wrong = self._evaluator.broker.referee.is_wrong(configuration)
+        (self._wrong.add if is_wrong else self._wrong.discard)(configuration.id)
+
+    def adapt_trust(self, *, solved: bool) -> None:
+        """Where nearly every probe fails, the draws stray too far to teach anything."""
+        factor = 1 + self._settings.trust_shrink * (1.5 if solved else -1)
+        self._trust = min(self._widest, max(self._widest / 10, self._trust * factor))
+
+    @property
+    def is_stale(self) -> bool:
+        """With one worker it depends on the number of runs alone, so that a search repeats."""
+        new = self.evidence.count - self._fitted_runs
+        if not self.evidence.solved or new < self._runs_between_fits():
+            return False
+        is_rested = anyio.current_time() - self._fitted_at >= self._latency / _DUTY
+        return is_rested or self._evaluator.broker.workers == 1 or new >= self._fitted_runs / 2
+
+    @property
+    def has_work(self) -> bool:
+        """Whether to fit, or to draw more probes. If the last ones were mostly old, more would be too."""
+        is_low = len(self._probes) <= self._evaluator.broker.workers // 2 * (not self.is_quick)
+        return self.is_stale or (is_low and 0 < self._drawn <= 2 * self._used)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a fit is so much shorter than a run that a worker should wait for it."""
+        return self.surrogate is not None and self._latency <= self._run_seconds * _DUTY / 2
+
+    @property
+    def is_busy(self) -> bool:
+        return self._busy.locked()
+
+    async def refresh(self, *, force: bool = False, wait: bool = False) -> None:
+        """Fit and draw if that is due. `force` fits any new run, and `wait` outlasts a fit in progress."""
+        if not (force or (wait or self.is_quick if self.is_busy else self.has_work)):
+            return
+        async with self._busy:
+            new, began = self.evidence.count - self._fitted_runs, anyio.current_time()
+            if self.is_stale or (force and new and self.evidence.solved):
+                await self._fit(new)
+                await self._propose(new)
+                self._fitted_at = anyio.current_time()
+                self._latency = self._fitted_at - began
+            elif self.has_work:
+                await self._propose(self._used)
+
+    def probes(self) -> Iterator[tuple[Configuration, float]]:
+        """Each with its predicted response. Call `probe_taken` for those that are run."""
+        if not self._probes and (self.surrogate is None or self.is_busy or self.has_work):
+            self._probes.extend((row, self.incumbent_response) for row in self._blind_rows())
+        while self._probes:
+            row, response = self._probes.popleft()
+            if configuration := self._encoding.decode(row, self._evaluator.incumbent):
+                yield configuration, response
+
+    def probe_taken(self) -> None:
+        self._used += 1
+
+    async def neighbours(self, current: Configuration) -> Iterator[Configuration]:
+        """The one-exchange neighbours, the most promising first."""
+        if self.surrogate is None:
+            return self._space.neighbours(current, self._random)
+        order = partial(
+            self._proposer.neighbours, self.surrogate, self._members(), self._encoding.encode(current)
         )
-        residuals = (residuals - residuals.mean()) / max(residuals.std(), 1e-9)
-        varied = np.flatnonzero((sample.levels != self.axes.defaults).any(axis=0)).tolist()
-        widths = np.array([self.axes.all[axis].basis.shape[1] for axis in varied])
-        if widths.sum() > _MOST_MAIN_FEATURES:
-            order = np.argsort([-self._promise(axis, sample, residuals) for axis in varied], kind="stable")
-            varied = [varied[k] for k in order[np.cumsum(widths[order]) <= _MOST_MAIN_FEATURES]]
-        return [(axis,) for axis in varied] + self._choose_pairs(varied, sample, residuals)
+        async with self._busy:
+            rows = await self._compute(order)
+        return filter(None, (self._encoding.decode(row, current) for row in rows))
 
-    def _promise(self, axis: int, sample: Sample, residuals: Floats) -> float:
-        """How strongly the runs speak for an axis, per feature: by its term, or else by residuals."""
-        posterior, levels = self.posterior, sample.levels[:, axis]
-        if posterior is not None and (span := posterior.terms.get((axis,))):
-            return 1 + float(np.mean(posterior.mean[span] ** 2 / np.sum(posterior.root[span] ** 2, axis=1)))
-        basis = self.axes.all[axis].basis[:, :_PAIR_FEATURES]
-        counts = np.bincount(levels, minlength=len(basis))
-        centred = basis - counts @ basis / len(levels)
-        return float(
-            np.mean(
-                (np.bincount(levels, residuals, len(basis)) @ centred) ** 2 / (counts @ centred**2 + 1e-9)
+    async def perturb(self, optimum: Configuration) -> Configuration:
+        """A hot draw, which may give the optimum again."""
+        if self.surrogate is None:
+            return optimum
+        centre, hot = self._encoding.encode(optimum), np.array([2.0])
+        async with self._busy:
+            rows = await self._compute(
+                partial(self._proposer.draw, self.surrogate, centre, hot, 0 * hot, self._trust)
             )
+        return self._encoding.decode(rows[0], optimum) or optimum
+
+    def importance(self) -> dict[str, float]:
+        if self.surrogate is None or not (total := (importance := self.surrogate.cost.importance).sum()):
+            return {}
+        shares = zip(self._space.index, (importance / total).round(3).tolist(), strict=True)
+        return {name: share for name, share in sorted(shares, key=lambda item: -item[1]) if share >= 0.01}
+
+    def _runs_between_fits(self) -> int:
+        """Fits grow dearer with the evidence, and each further run changes less."""
+        count, settings = self.evidence.count, self._settings
+        runs = count * min(6 * settings.refit_share, settings.refit_share * (1 + count / 120))
+        least = 1 if self.surrogate and not self._noisy else settings.first_fit
+        return int(max(least, len(self._space.parameters) / 20, min(runs, 1000)))
+
+    async def _fit(self, new: int) -> None:
+        runs, wrong, self._fitted_runs = (
+            list(self.evidence.runs.values()),
+            set(self._wrong),
+            self.evidence.count,
         )
+        members = self._rows(self._archive.members)
+        means = self._archive.paired_means(self._evaluator.incumbent, self._archive.runs)
+        # The hyperparameters take a few rounds to follow a large share of new runs.
+        rounds = min(6, math.ceil(new / len(runs) * (4 if self._noisy else 25)))
 
-    def _choose_pairs(self, varied: list[int], sample: Sample, residuals: Floats) -> list[Term]:
-        """Pairs of important axes, and any pair whose product explains the residuals beyond chance."""
-        if self.posterior is None or len(varied) < 2:
-            return []
-        importance = self.posterior.importance
-        leaders = sorted(sorted(varied, key=lambda axis: -importance[axis])[:_SCREENED_AXES])
-        blocks = [self.axes.all[axis].basis[sample.levels[:, axis], :_PAIR_FEATURES] for axis in leaders]
-        starts = np.cumsum([0, *(block.shape[1] for block in blocks)])[:-1]
-        centred = np.hstack(blocks)
-        centred -= centred.mean(axis=0)
-        surprise = ((centred.T * residuals) @ centred) ** 2 / ((centred**2).T @ centred**2 + 1e-9) - 1
-        surprise = np.add.reduceat(np.add.reduceat(surprise, starts), starts, axis=1)
-        scores: dict[Term, float] = {}
-        for (i, a), (j, b) in combinations(enumerate(leaders), 2):
-            learned = self.variances.get((a, b), 0.0) / self._base_variance((a, b))
-            evident = max(
-                surprise[i, j] / (_SURPRISE_OF_A_PAIR * math.sqrt(blocks[i].shape[1] * blocks[j].shape[1])),
-                learned / 2,
+        def fit() -> tuple[Surrogate, Ints]:
+            return self._learner.fit(
+                Table(runs, wrong, self._settings.quality_quantile), members, *means, rounds
             )
-            scores[a, b] = evident if evident > 1 else math.tanh(math.sqrt(importance[a] * importance[b]))
-        wanted = _USUAL_PAIRS + sum(score > 1 for score in scores.values())
-        count = min(len(sample.y) // _RUNS_PER_PAIR, wanted, _MOST_PAIRS)
-        return sorted(sorted(scores, key=lambda pair: -scores[pair])[:count])
 
-    def _importance(self, columns: dict[Term, slice], mean: Floats) -> Floats:
-        """The variance of each axis's terms over its levels."""
-        importance = np.zeros(len(self.axes.all))
-        for term, span in columns.items():
-            effects = effect_table(self.axes, term, mean[span, None])
-            importance[list(term)] += (np.mean(effects**2) - np.mean(effects) ** 2) / len(term)
-        return np.maximum(importance, 0.0)
+        self.surrogate, self._tried = await self._compute(fit)
 
-    def _columns(self, terms: list[Term]) -> dict[Term, slice]:
-        columns, start = {}, 2
-        for term in terms:
-            width = math.prod(basis.shape[1] for basis in _bases(self.axes, term))
-            columns[term], start = slice(start, start + width), start + width
-        return columns
+    async def _propose(self, demand: int) -> None:
+        surrogate, broker = self.surrogate, self._evaluator.broker
+        assert surrogate is not None
+        running = [job.configuration for job in broker.pending()[-256:]]
+        spent = [] if self._noisy else [run.levels for run in self.evidence.runs.values()]
+        situation = Situation(
+            self._members(), self._tried, self._rows(running), self._stack(spent), self._trust
+        )
+        idle = broker.workers - len(broker.pending()) if self.is_quick else broker.workers
+        count = min(demand, 2 * self._drawn + 8) + self._runs_between_fits() + max(0, idle)
 
-    def _features(self, levels: Ints, terms: list[Term]) -> Floats:
-        distance = self.axes.distances[levels + self.axes.offsets[:-1]].sum(axis=1, keepdims=True)
-        blocks = [np.ones_like(distance), distance]
-        for term in terms:
-            rows = [basis[levels[:, axis]] for axis, basis in zip(term, _bases(self.axes, term), strict=True)]
-            blocks.append(
-                rows[0]
-                if len(rows) == 1
-                else (rows[0][:, :, None] * rows[1][:, None, :]).reshape(len(levels), -1)
-            )
-        return np.hstack(blocks)
+        def propose() -> tuple[Ints, list[float], list[tuple[Ints, float]]]:
+            probes, favourites = self._proposer.propose(surrogate, situation, count)
+            return probes, surrogate.cost.mean(np.vstack([probes, surrogate.reference])).tolist(), favourites
 
+        probes, responses, favourites = await self._compute(propose)
+        self.incumbent_response = responses.pop()
+        self._probes, self._drawn, self._used = deque(zip(probes, responses, strict=True)), len(probes), 0
+        decoded = [
+            self._encoding.decode(row, self._evaluator.incumbent) for row, gain in favourites if gain > 1e-9
+        ]
+        self.favourites = list(dict.fromkeys(filter(None, decoded)))
+        self.gain = favourites[0][1] if self.favourites and favourites[0][1] > 1e-9 else 0.0
 
-def effect_table(axes: Axes, term: Term, weights: Floats) -> Floats:
-    """A term's effect at every level, or pair of levels. The weights' columns come last."""
-    bases = _bases(axes, term)
-    if len(bases) == 1:
-        return bases[0] @ weights
-    first, second = bases
-    return second @ (first @ weights.reshape(first.shape[1], -1)).reshape(len(first), second.shape[1], -1)
+    async def _compute(self, work: Callable[[], T]) -> T:
+        def on_one_thread() -> T:
+            # BLAS threads spin while they wait, which would take the targets' cores.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                return work()
 
+        result: T = await self._offload(on_one_thread)
+        return result
 
-def _bases(axes: Axes, term: Term) -> list[Floats]:
-    if len(term) == 1:
-        return [axes.all[term[0]].basis]
-    return [axes.all[axis].basis[:, :_PAIR_FEATURES] for axis in term]
+    def _blind_rows(self) -> Ints:
+        """Random changes to the incumbent: more of them while nothing is solved, and in a small space."""
+        encoding, centre = self._encoding, self._encoding.encode(self._evaluator.incumbent)
+        rate = max(0.3 * self._trust, (2 if self._noisy else 8) / len(centre))
+        rate = (
+            2 / len(centre)
+            if self.surrogate
+            else rate + self.evidence.count / 10 * (not self.evidence.solved)
+        )
+        shape = (1 + self._evaluator.broker.workers, len(centre))
+        changed = self._rng.random(shape) < rate
+        changed[np.arange(shape[0]), self._rng.integers(len(centre), size=shape[0])] = True
+        rows = np.where(changed, self._rng.integers(encoding.sizes, size=shape), centre)
+        return legalise(encoding, rows, centre, self._rng)
 
+    def _members(self) -> Ints:
+        return self._rows(self._archive.members if self._archive.is_feasible else [])
 
-def _instance_offsets(sample: Sample, surface: Floats, previous: Posterior) -> Floats:
-    """The known effects, and a first estimate for instances that are new."""
-    counts = np.bincount(sample.instance)
-    effects = np.bincount(sample.instance, sample.y - surface) / (counts + 1)
-    known = min(len(effects), len(previous.instance_effects))
-    effects[:known] = previous.instance_effects[:known]
-    return np.array(effects[sample.instance])
+    def _rows(self, configurations: list[Configuration]) -> Ints:
+        return self._stack(list(map(self._encoding.encode, configurations)))
 
-
-def _stakes(sample: Sample, instance_offsets: Floats) -> Floats:
-    """Hard instances make up most of a mean time, so where they disagree with easy ones they count more."""
-    if not math.isnan(sample.unit):
-        return np.ones(len(instance_offsets))
-    stakes = np.exp(_STAKE * np.clip(instance_offsets - instance_offsets.mean(), -2.0, 2.0))
-    return np.array(stakes / stakes.mean())
-
-
-def _square_root(covariance: Floats) -> Floats:
-    try:
-        return np.array(np.linalg.cholesky(covariance), dtype=np.float64)
-    except np.linalg.LinAlgError:  # rounding can leave a nearly singular matrix slightly indefinite
-        return np.diag(np.sqrt(np.abs(np.diag(covariance))))
+    def _stack(self, rows: list[Ints]) -> Ints:
+        return np.array(rows, np.intp).reshape(-1, len(self._space.parameters))

@@ -1,4 +1,4 @@
-"""Learning runs: each tries a fresh draw from the model once, under a cap."""
+"""Probes: each runs one proposal of the model once, on a pair and under a cap that make it cheap."""
 
 import math
 import random
@@ -9,155 +9,113 @@ from itertools import islice
 
 from aparamils.runs.broker import Job
 from aparamils.runs.cache import RunKey
-from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.guided.advisor import Advisor
-from aparamils.space.configuration import Configuration
+from aparamils.search.guided.model import Model
+from aparamils.search.guided.schedule import Schedule
+from aparamils.search.guided.settings import Settings
 
-_EARLY_SHARE = 0.9
-_LATE_SHARE = 0.4
-_ENOUGH_RUNS = 600
-_RUNS_PER_POOLED_PAIR = 12
-_RUNS_TO_RIPEN = 20
-"""For each parameter. Quick runs find the large effects, but only slow ones show what decides the mean."""
-_CAP_ROOM = 0.2, 1.2
-"""In log time, above the prediction: at first, and once the model is ripe."""
-_EASY_BIAS = 2.0, 0.25
-"""How strongly probes avoid hard instances: at first, and once the model is ripe."""
-_BEYOND_QUICK = 8.0
-_MOST_DEBT = 0.2
 _REMEMBERED = 40
 _TRIES = 3
 
 
-def _quick(times: deque[float]) -> float:
-    return sorted(times)[len(times) // 4]
-
-
 class Prober:
-    def __init__(self, scenario: Scenario, evaluator: Evaluator, advisor: Advisor, seed: str) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        evaluator: Evaluator,
+        model: Model,
+        schedule: Schedule,
+        settings: Settings,
+        seed: str,
+    ) -> None:
         self._evaluator = evaluator
-        self._advisor = advisor
+        self._model = model
+        self._schedule = schedule
+        self._settings = settings
         self._random = random.Random(f"probes {seed}")
         self._caps = evaluator.scorer.timed and scenario.search.capping != "none"
-        self._enough = _ENOUGH_RUNS + 20 * len(scenario.space.parameters)
-        self._ripe_at = 100 + _RUNS_TO_RIPEN * len(scenario.space.parameters)
-        self._widest = advisor.reach
+        self._time_is_all = not (scenario.constraints or scenario.objective.versus)
         self._pending: set[RunKey] = set()
-        self._credit = 0.0
-        self._effort = 0.0
         self._times: dict[Instance, deque[float]] = {}
         self._longest_tried: dict[Instance, float] = {}
-        self._complete: list[Configuration] = []
-        self._solved: deque[Configuration] = deque(maxlen=_REMEMBERED)
 
-    @property
-    def best(self) -> Configuration | None:
-        """Of the latest probes that were solved, the one that the model thinks most of."""
-        return min(self._solved, key=self._advisor.expected, default=None)
-
-    def take_complete(self) -> list[Configuration]:
-        """Probes whose one run is all that a race would ask for, so that racing them is free."""
-        complete, self._complete = self._complete, []
-        return complete
-
-    @property
-    def youth(self) -> float:
-        """1 until the model has had the runs that it needs, and then falling towards 0."""
-        return min(1.0, self._enough / max(1, self._advisor.evidence.count))
-
-    @property
-    def due(self) -> bool:
-        """Whether learning has had less than its share of the effort."""
-        return self._credit >= 0
-
-    @property
-    def overdue(self) -> bool:
-        """Whether races have taken so much that none is urgent enough to go before a probe."""
-        return self._credit > _MOST_DEBT * self._effort
+    def jobs(self, chain: int) -> Iterator[Job]:
+        """Those of the model's probes that would teach something new."""
+        broker = self._evaluator.broker
+        for configuration, response in self._model.probes():
+            for _ in range(_TRIES):
+                pair = self._pair()
+                job = Job(configuration, pair, self._captime(response, pair.instance), chain)
+                if broker.cache.lookup(job.key, job.captime) is None and not broker.is_running(job.key):
+                    if not broker.referee.is_wrong(configuration):
+                        self._pending.add(job.key)
+                        self._model.probe_taken()
+                        yield job
+                    break
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        # Measured time would make a search for quality unrepeatable, so there every run counts alike.
-        effort = result.runtime + 1e-3 if self._evaluator.scorer.timed else 1.0
-        self._credit += effort * self._share()
-        self._effort += effort
-        instance = job.pair.instance
+        instance, is_probe = job.pair.instance, job.key in self._pending
+        self._schedule.charge(job, result, is_probe=is_probe)
+        if is_probe:
+            self._pending.remove(job.key)
+            self._model.adapt_trust(solved=result.status is Status.SUCCESS)
         if result.status is Status.SUCCESS:
             self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
         elif instance not in self._times:
             self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
-        if job.key in self._pending:
-            self._pending.remove(job.key)
-            self._credit -= effort
-            if self._evaluator.scorer.solved(result):
-                self._solved.append(job.configuration)
-                if self._evaluator.max_runs == 1:
-                    self._complete.append(job.configuration)
-            # Where nearly every draw fails, the draws stray too far to teach anything.
-            factor = 1.03 if result.status is Status.SUCCESS else 0.98
-            self._advisor.reach = min(self._widest, max(0.1 * self._widest, self._advisor.reach * factor))
 
-    def jobs(self, chain: int) -> Iterator[Job]:
-        """Probes that would teach something new; it ends when the model offers only old ones."""
-        broker, misses = self._evaluator.broker, 0
-        while misses < _TRIES:
-            # The incumbent lags behind the model, since races are rare while it learns.
-            centre = self._advisor.favourite(self._evaluator.incumbent)
-            configuration = self._advisor.draw(centre, 3.0 if misses == _TRIES - 1 else None)
-            candidates = (self._job(configuration, chain) for _ in range(_TRIES))
-            new = (
-                j
-                for j in candidates
-                if broker.cache.lookup(j.key, j.captime) is None and not broker.is_running(j.key)
-            )
-            if (job := next(new, None)) is None:
-                misses += 1
-            else:
-                self._pending.add(job.key)
-                yield job
-
-    async def survives(self, configuration: Configuration, chain: int) -> bool:
-        """Whether a long shot is worth a race, whose first pair may be far dearer than a probe."""
-        if not self._caps:
-            return True
-        job = self._job(configuration, chain)
-        return (await self._evaluator.ask(*job)).status is Status.SUCCESS
-
-    def _share(self) -> float:
-        """Effort moves from learning to descent as the model's evidence saturates."""
-        early = _EARLY_SHARE if self._evaluator.max_runs > 1 else 0.5
-        return _LATE_SHARE + (early - _LATE_SHARE) * self.youth
-
-    def _ripened(self, early: float, late: float) -> float:
-        return early + (late - early) * min(1.0, self._advisor.evidence.count / self._ripe_at)
-
-    def _job(self, configuration: Configuration, chain: int) -> Job:
-        evaluator, advisor = self._evaluator, self._advisor
-        # Each new instance costs a run to gauge, so the pool of pairs grows slowly.
-        pool = max(evaluator.incumbent_runs, 3 + advisor.evidence.count // _RUNS_PER_POOLED_PAIR)
+    def _pair(self) -> Pair:
+        """Where time is scarce, easy instances are preferred."""
+        evaluator, settings = self._evaluator, self._settings
+        pool = max(evaluator.incumbent_runs, 3 + self._model.evidence.count // settings.runs_per_pair)
+        bias = self._schedule.matured(*settings.easy_biases) * self._schedule.time_is_scarce
         while True:
             pair = evaluator.pairs[self._random.randrange(min(pool, evaluator.max_runs))]
-            effect, variance = advisor.instance_effect(pair.instance)
-            chance = max(0.05, math.exp(-self._ripened(*_EASY_BIAS) * max(effect, 0)))
-            if not evaluator.scorer.timed or self._random.random() < chance:
-                break
-        if not self._caps:
-            return Job(configuration, pair, evaluator.scorer.cutoff, chain)
-        if advisor.posterior is None:
-            known = evaluator.history(evaluator.incumbent).costs
-            seconds = 2 * max(known, default=math.inf)
+            if not bias or self._random.random() < max(
+                0.05, math.exp(-bias * max(self._effect(pair.instance)[0], 0))
+            ):
+                return pair
+
+    def _captime(self, response: float, instance: Instance) -> float:
+        evaluator, model, settings = self._evaluator, self._model, self._settings
+        cutoff, history = evaluator.scorer.cutoff, evaluator.history(evaluator.incumbent)
+        if not self._caps or not (self._schedule.time_is_scarce or self._time_is_all):
+            return cutoff
+        if not model.evidence.solved:
+            # Nothing tells what a good run takes, so each of three caps gets the same time (Luby, 1993).
+            is_waste = self._schedule.time_is_scarce and model.evidence.count
+            return cutoff / self._random.choices([1, 3, 9], [1, 3 * is_waste, 9 * is_waste])[0]
+        if model.surrogate is None:
+            seconds = 2 * max(history.costs, default=math.inf)
         else:
-            expected = min(advisor.expected(configuration), advisor.expected(evaluator.incumbent) + 0.3)
-            deviation = math.sqrt(advisor.posterior.noise**2 + variance)
-            room = self._ripened(*_CAP_ROOM) * max(0.6, deviation / 0.7) ** 0.5
-            seconds = math.exp(min(expected + effect + room, 50))
-        return Job(configuration, pair, evaluator.captime(min(seconds, self._ceiling(pair.instance))), chain)
+            effect, variance = self._effect(instance)
+            deviation = math.sqrt(model.surrogate.cost.noise**2 + variance)
+            margin = self._schedule.matured(*settings.cap_margins) * max(0.6, deviation / 0.7) ** 0.5
+            # Under a constraint a slow run may be the best, and only a complete one shows its metrics.
+            response = min(response, model.incumbent_response + 0.3) if self._time_is_all else response + 1.5
+            seconds = math.exp(min(response + effect + margin, 50))
+        seconds = max(seconds, settings.cap_floor * history.seconds / max(1, len(history.costs)))
+        return evaluator.captime(min(seconds, self._ceiling(instance)) if self._time_is_all else seconds)
+
+    def _effect(self, instance: Instance) -> tuple[float, float]:
+        """What an instance adds to the response, and the variance of that."""
+        surrogate, number = self._model.surrogate, self._model.evidence.instances.get(instance)
+        if surrogate is None or number is None or number >= len(surrogate.cost.fit.effects):
+            return 0.0, 1.0
+        return float(surrogate.cost.fit.effects[number]), float(surrogate.cost.fit.effect_variances[number])
 
     def _ceiling(self, instance: Instance) -> float:
         """While timeouts still inflate the predictions, the quick runs show better what can be had."""
+        multiple = self._settings.cap_ceiling or math.inf
         if instance in self._times:
-            return _BEYOND_QUICK * _quick(self._times[instance])
-        others = [_quick(times) for times in islice(self._times.values(), _REMEMBERED)]
-        typical = statistics.median(others or [math.inf])
-        return max(_BEYOND_QUICK * typical, 1.5 * self._longest_tried.get(instance, 0.0))
+            return multiple * _lower_quartile(self._times[instance])
+        others = [_lower_quartile(times) for times in islice(self._times.values(), _REMEMBERED)]
+        return max(
+            multiple * statistics.median(others or [math.inf]), 1.5 * self._longest_tried.get(instance, 0.0)
+        )
+
+
+def _lower_quartile(times: deque[float]) -> float:
+    return sorted(times)[len(times) // 4] + 1e-4

@@ -1,160 +1,186 @@
-"""Races on the user's own objective. They alone decide the incumbent."""
+"""Races on the user's own objective (Maron and Moore, 1994). They alone change the archive."""
 
 import math
-import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import count, islice
 
 from aparamils.runs.broker import Job
-from aparamils.scenario.scoring import Score, capped_score
+from aparamils.scenario.scoring import Score
+from aparamils.search.archive import Archive
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.guided.advisor import Advisor
+from aparamils.search.guided.model import Model
+from aparamils.search.guided.settings import Settings
 from aparamils.space.configuration import Configuration
 
-_RACE_ROOM = 0.7
-"""In standard errors. It is small, since most challengers are worse and a lost race is repeated later."""
-_FINAL_ROOM = 2.0
-_TRUSTED_PAIRS = 30
 
-
-def _stages(first: int, last: int, growth: float) -> Iterator[int]:
-    n = min(first, last)
-    while n < last:
-        yield n
-        n = max(n + 1, int(n * growth))
-    yield last
-
-
-class Racer:
-    def __init__(self, evaluator: Evaluator, advisor: Advisor) -> None:
+class Race:
+    def __init__(self, evaluator: Evaluator, archive: Archive, model: Model, settings: Settings) -> None:
         self._evaluator = evaluator
-        self._advisor = advisor
-        self._field: list[Configuration] = []
-        self._field_runs = 0
-        self._promising: dict[int, tuple[Configuration, int]] = {}
+        self._archive = archive
+        self._model = model
+        self._settings = settings
+        self._raced: dict[tuple[str, str, float], tuple[int, int]] = {}
+        self._ahead: dict[int, Iterator[Job]] = {}
+        self._intensifying = 0
 
-    async def race(
-        self, challenger: Configuration, rival: Configuration, runs: int, chain: int, *, promising: bool
+    async def challenge(
+        self, challenger: Configuration, rival: Configuration, margin: float, chain: int
     ) -> bool:
-        """Whether the challenger is better on the first `runs` pairs. Idle workers help a `promising` one."""
-        if promising:
-            self._promising[chain] = challenger, runs
-        try:
-            return await self._race(challenger, rival, runs, chain)
-        finally:
-            self._promising.pop(chain, None)
+        """Whether the challenger wins. Against a member of the archive, that means to enter it.
 
-    async def _race(self, challenger: Configuration, rival: Configuration, runs: int, chain: int) -> bool:
-        """The challenger drops out once it is clearly behind."""
-        evaluator = self._evaluator
-        for n in _stages(1, runs, 1.4):
-            bound = of_rival = await evaluator.measure(rival, n, None, chain)
-            if n < runs:
-                # The room shrinks as the evidence grows, so that one unlucky run loses nothing good.
-                bound = self._loosened(
-                    self._without_luck(rival, of_rival), _RACE_ROOM * math.sqrt(2 / n - 2 / runs)
-                )
-            of_challenger = await evaluator.measure(challenger, n, bound, chain)
-            if of_challenger > bound:
-                return False
-            await self._advisor.refresh()
-        if of_challenger < of_rival and rival == evaluator.incumbent:
-            await evaluator.challenge(challenger, runs, chain)
-        return of_challenger < of_rival
-
-    async def final(self, finalists: list[Configuration], default: Configuration, chain: int) -> None:
-        """Give all the same growing number of runs until one is left, or the budget or the pairs end."""
-        evaluator, ledger = self._evaluator, self._evaluator.broker.ledger
-        # A round that the budget cuts short decides nothing, so a small budget admits few.
-        runs_left = ledger.expected_runs - ledger.executed
-        affordable = runs_left / (1.5 * max(2, evaluator.incumbent_runs))
-        finalists = list(dict.fromkeys([evaluator.incumbent, *finalists]))
-        del finalists[1 + int(min(max(1, affordable), len(finalists))) :]
-        # The default may have lost on a few unlucky runs. If it is really worse, it soon leaves again.
-        if default not in finalists and affordable >= 1 and evaluator.incumbent_runs > 2:
-            finalists.append(default)
-        field = self._field = sorted(finalists, key=self._advisor.expected)
-        began, left_at = ledger.done, dict.fromkeys(finalists, 0)
-        for n in _stages(min(2, max(1, evaluator.incumbent_runs)), evaluator.max_runs, 1.15):
-            self._field_runs = n
-            scores = await self._round(n, chain)
-            ranked = sorted(field, key=scores.__getitem__)
-            leader = ranked[0]
-            if n >= evaluator.incumbent_runs:
-                await evaluator.challenge(leader, n, chain)
-                # The weakest leave on a schedule too, so that the last two get most of the runs.
-                share_left = (1 - ledger.done) / (1 - began) if began < 1 else 0
-                del ranked[max(2, math.ceil(len(finalists) * share_left)) :]
-            kept = [c for c in ranked if not scores[c].capped]
-            # The incumbent was chosen for its luck on the first pairs, so those alone must not decide.
-            if n >= min(runs_left / (3 * len(finalists)), _TRUSTED_PAIRS):
-                kept = [c for c in kept if not self._is_beaten(c, leader, n)]
-            left_at |= {c: n for c in field if c not in kept}
-            # One that left comes back if the leader's later runs have made the leader look worse than it.
-            back = [c for c in finalists if n >= 2 * left_at[c] > 0 and self._overall(c) < scores[leader]]
-            field[:] = dict.fromkeys([*kept, *back, evaluator.incumbent])
-            if len(field) == 1:
-                break
-        field.clear()
-
-    def next_runs(self) -> Iterator[Job]:
-        """The runs that the final race and the promising challengers will probably ask for."""
-        evaluator = self._evaluator
-        last = min(self._field_runs + evaluator.broker.workers, evaluator.max_runs)
-        yield from self._runs_ahead(self._field, last)
-        for challenger, runs in self._promising.values():
-            yield from self._runs_ahead([evaluator.incumbent, challenger], runs)
-
-    def _runs_ahead(self, rivals: list[Configuration], last: int) -> Iterator[Job]:
-        evaluator = self._evaluator
-        done = {configuration: len(evaluator.history(configuration).costs) for configuration in rivals}
-        known = evaluator.history(evaluator.incumbent).costs
-        for index in range(min(done.values(), default=last), last):
-            for configuration, runs in done.items():
-                if runs <= index <= max(2, 2 * runs):
-                    captime = evaluator.scorer.cutoff
-                    if runs < 2 and evaluator.capping != "none" and configuration != evaluator.incumbent:
-                        # Without a record it may be hopeless, and must not hold a slot for a whole cutoff.
-                        captime = evaluator.captime(2 * max(known[:3], default=math.inf))
-                    yield Job(configuration, evaluator.pairs[index], captime)
-
-    async def _round(self, n: int, chain: int) -> dict[Configuration, Score]:
-        evaluator = self._evaluator
-        scores: dict[Configuration, Score] = {}
-        # If the incumbent has its runs already, it gives all the others a bound for free.
-        first = [evaluator.incumbent] if evaluator.incumbent_runs >= n else []
-        for configuration in dict.fromkeys([*first, *self._field]):
-            # The second term allows for one run far out in a heavy tail.
-            bound = self._loosened(min(scores.values()), 3 * math.sqrt(2 / n) + 8 / n) if scores else None
-            scores[configuration] = await evaluator.measure(configuration, n, bound, chain)
-        return scores
-
-    def _without_luck(self, configuration: Configuration, on_first_pairs: Score) -> Score:
-        """A rival that times out now and then looks too good on the pairs before its first timeout."""
-        overall = self._overall(configuration)
-        if on_first_pairs.failures < overall.failures or overall.cost <= on_first_pairs.cost:
-            return max(on_first_pairs, overall)
-        if not self._advisor.evidence.logarithmic:
-            return on_first_pairs
-        return Score(on_first_pairs.failures, math.sqrt(max(on_first_pairs.cost, 0.0) * overall.cost))
-
-    def _overall(self, configuration: Configuration) -> Score:
-        runs = len(self._evaluator.history(configuration).costs)
-        return self._evaluator.score(configuration, runs) if runs else capped_score(1)
-
-    def _loosened(self, score: Score, deviations: float) -> Score:
-        return Score(score.failures, score.cost + deviations * self._advisor.run_deviation(score.cost))
-
-    def _is_beaten(self, configuration: Configuration, leader: Configuration, n: int) -> bool:
-        """A paired test on the runs so far."""
-        evaluator = self._evaluator
-        if evaluator.score(configuration, n).failures > evaluator.score(leader, n).failures:
-            return True
-        paired = zip(
-            evaluator.history(configuration).costs[:n], evaluator.history(leader).costs[:n], strict=True
-        )
-        gaps = [own - best for own, best in paired if own < math.inf and best < math.inf]
-        if len(gaps) < 5 or configuration == leader:
+        A lost race is repeated once it would be twice as long, and each time with a wider margin.
+        """
+        archive = self._archive
+        alone = None if rival in archive.members else rival
+        key = (challenger.id, alone.id if alone else "", margin)
+        # A rival outside the archive gets one more run in each race, as in FocusedILS.
+        runs = min(len(self._evaluator.history(alone).costs) + 1, archive.runs) if alone else archive.runs
+        earlier_runs, attempts = self._raced.get(key, (0, 0))
+        if challenger == rival or challenger in archive.members or runs < 2 * earlier_runs:
             return False
-        mean = statistics.fmean(gaps)
-        variance = statistics.fmean([(gap - mean) * (gap - mean) for gap in gaps])
-        return mean >= _FINAL_ROOM * math.sqrt(variance / (len(gaps) - 1))
+        self._raced[key], margin = (runs, attempts + 1), margin * (attempts + 1)
+        if alone is None:
+            await self._stays(challenger, margin, chain)
+            return challenger in archive.members
+        await self._evaluator.measure(alone, runs, None, chain)
+        stays = await self._stays(challenger, margin, chain, alone, runs)
+        return stays and not archive.covers(alone, challenger, runs)
+
+    async def settle(self, challenger: Configuration, chain: int) -> None:
+        """A race that nobody leaves before the result is certain."""
+        await self._stays(challenger, math.inf, chain)
+
+    async def intensify(self, runs: int, chain: int) -> None:
+        """Run the archive on more pairs. Then the default and the last incumbent may challenge it again."""
+        archive, evaluator = self._archive, self._evaluator
+        runs = min(runs, evaluator.max_runs)
+        if runs <= archive.runs:
+            return
+        self._intensifying += 1
+        try:
+            while lacking := archive.lacking(runs):
+                self._ahead[chain] = self._runs_on(lacking, runs, evaluator.scorer.cutoff)
+                await evaluator.measure(lacking[0], len(evaluator.history(lacking[0]).costs) + 1, None, chain)
+        finally:
+            self._intensifying -= 1
+        archive.select(max(runs, archive.runs), chain)
+        # Under a cap, a worse default costs at most the incumbent's time, so it need never drop out early.
+        margin = math.inf if archive.may_cap else self._settings.final_margin
+        await self._stays(archive.default, margin, chain)
+        await self._stays(evaluator.former[-1], self._settings.race_margin, chain)
+
+    async def keep_up(self, runs: int, chain: int) -> None:
+        """Intensify in steps that are worth it, unless another chain does so already."""
+        archive = self._archive
+        is_step = runs > 1.1 * archive.runs or runs == self._evaluator.max_runs
+        if not archive.runs or (is_step and not self._intensifying):
+            await self.intensify(runs, chain)
+
+    async def final(self, favourites: list[Configuration], cover: int, chain: int) -> None:
+        """Give all the same growing number of runs, until one is left or the pairs end."""
+        archive, evaluator = self._archive, self._evaluator
+        field = list(dict.fromkeys([*favourites, *evaluator.former[-2:]]))
+        while True:
+            incumbent, margin = evaluator.incumbent, self._settings.final_margin
+            field = [c for c in field if await self._stays(c, margin, chain, horizon=evaluator.max_runs)]
+            field = list(dict.fromkeys([*field, incumbent]))
+            is_decided = set(field) <= set(archive.members) and archive.runs >= cover
+            if is_decided or archive.runs >= evaluator.max_runs:
+                break
+            await self.intensify(max(math.ceil(1.2 * archive.runs), cover), chain)
+        await self.settle(archive.default, chain)
+
+    def runs_ahead(self) -> Iterator[Job]:
+        """The runs that the races in progress will probably ask for, each once."""
+        for chain in list(self._ahead):
+            for job in self._ahead[chain]:  # `yield from` would close it when the caller has had enough
+                yield job._replace(chain=chain)
+            del self._ahead[chain]
+
+    def spare_runs(self, configurations: Iterable[Configuration]) -> Iterator[Job]:
+        """For a space so small that the probes run out: every configuration on every pair."""
+        evaluator, some = self._evaluator, list(islice(configurations, 4096))
+        for index in islice(count(), evaluator.max_runs):
+            for configuration in some:
+                total = evaluator.history(evaluator.incumbent).sums[-1]
+                captime = evaluator.captime(total if total and self._archive.may_cap else math.inf)
+                yield Job(configuration, evaluator.pairs[index], captime)
+
+    async def _stays(
+        self,
+        challenger: Configuration,
+        margin: float,
+        chain: int,
+        alone: Configuration | None = None,
+        runs: int = 0,
+        horizon: int = 0,
+    ) -> bool:
+        """Run a challenger on ever more pairs, until it has them all or trails by `margin` standard errors.
+
+        The margin is for the pairs still to come, up to the `horizon`. It shrinks to nothing at the last.
+        """
+        archive, evaluator, n = self._archive, self._evaluator, 0
+        try:
+            while n < (last := runs or archive.runs) and challenger not in archive.members:
+                known = evaluator.absorb(challenger, last)
+                n = last if margin == math.inf else min(last, max(known, n + 1, int(n * 1.4)))
+                spread = math.sqrt(2 / n - 2 / max(last, horizon)) + self._settings.tolerance * (last - n) / n
+                slack = 0.0 if margin == math.inf else margin * spread
+                rivals = [alone] if alone else list(archive.members)
+                bound = self._bound(challenger, rivals, n, last, slack)
+                if (left := evaluator.own_allowance(n, bound) - evaluator.history(challenger).sums[-1]) > 0:
+                    self._ahead[chain] = self._runs_on(
+                        [challenger], min(last, 2 * n), evaluator.captime(left)
+                    )
+                score = await evaluator.measure(challenger, n, bound, chain)
+                if score.capped or self._is_infeasible(challenger, rivals[0], n, last, slack):
+                    return False
+                if (bound := self._bound(challenger, rivals, n, last, slack)) is not None and score > bound:
+                    return False
+            return True
+        finally:
+            self._ahead.pop(chain, None)
+            archive.offer(challenger, chain)
+
+    def _bound(
+        self, challenger: Configuration, rivals: list[Configuration], n: int, last: int, slack: float
+    ) -> Score | None:
+        """The score to beat on `n` pairs: that of the best feasible rival which is no worse in `versus`."""
+        archive, known = self._archive, min(n, len(self._evaluator.history(challenger).costs))
+        if archive.versus:
+            own = archive.rank(challenger, known).versus if known else -math.inf
+            own -= abs(own) * slack * self._settings.metric_deviation
+            rivals = [rival for rival in rivals if known and archive.rank(rival, known).versus <= own]
+        if not rivals or archive.rank(rivals[0], last).violation > 0:
+            return None
+        rival = rivals[0]  # the archive is sorted by cost
+        failures, cost = self._evaluator.score(rival, last).failures, self._evaluator.score(rival, n).cost
+        return Score(failures, cost + slack * self._deviation(rival, last) if slack else cost)
+
+    def _deviation(self, rival: Configuration, runs: int) -> float:
+        """How much one run's cost varies. Of times it follows the rival's slow runs, wherever they come,
+        so that a challenger that is slow on easy instances still reaches the hard ones.
+        """
+        surrogate, scorer = self._model.surrogate, self._evaluator.scorer
+        if surrogate and not math.isnan(surrogate.cost.unit):
+            return surrogate.cost.noise * surrogate.cost.unit
+        costs = [
+            min(abs(cost), scorer.limit) for cost in self._evaluator.history(rival).costs[: min(runs, 200)]
+        ]
+        return (surrogate.cost.noise if surrogate else 1.0) * math.hypot(*costs) / math.sqrt(len(costs))
+
+    def _is_infeasible(
+        self, challenger: Configuration, rival: Configuration, n: int, last: int, slack: float
+    ) -> bool:
+        """Whether it will be further from feasible than the rival, judging by their difference so far."""
+        own, theirs, overall = (
+            self._archive.rank(*each).violation for each in ((challenger, n), (rival, n), (rival, last))
+        )
+        return own - theirs + overall > max(overall, 0.0) + slack * self._settings.metric_deviation
+
+    def _runs_on(self, configurations: list[Configuration], last: int, captime: float) -> Iterator[Job]:
+        evaluator = self._evaluator
+        first = min(len(evaluator.history(configuration).costs) for configuration in configurations)
+        return (
+            Job(c, evaluator.pairs[index], captime) for index in range(first, last) for c in configurations
+        )

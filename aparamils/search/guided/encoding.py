@@ -1,0 +1,162 @@
+"""How the model sees a space: a configuration is a row of levels, and each level has features."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from graphlib import TopologicalSorter
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aparamils.space.configuration import Configuration, Value
+from aparamils.space.parameter import Parameter, Range
+from aparamils.space.space import Space
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+_RANGE_LEVELS = 61
+_MOST_FEATURES = 48
+
+
+class Axis:
+    """One parameter. The default's features are zero, and an inactive parameter counts as its default."""
+
+    def __init__(self, parameter: Parameter) -> None:
+        self.parameter = parameter
+        self.values: Sequence[Value]
+        if isinstance(parameter, Range):
+            self.values = _range_levels(parameter)
+            self._positions = [parameter.to_unit(value) for value in self.values]
+        else:
+            self.values = parameter.values
+            ordered = _is_ordered(self.values, declared=parameter.ordered)
+            self._positions = np.linspace(0, 1, len(self.values)).tolist() if ordered else []
+        self._levels = {value: level for level, value in enumerate(self.values)}
+        self.default = self._levels[parameter.default]
+        self.ordered = len(self._positions) > 2
+        line, identity = np.array(self._positions)[:, None], _contrasts(len(self.values))
+        basis, self.distance = identity, (np.arange(len(self.values)) != self.default).astype(float)
+        self.coordinates = [identity / 3]
+        """Blocks of the local kernel's inputs, each with a length scale of its own."""
+        if self.ordered:
+            is_range = isinstance(parameter, Range)
+            basis = _smooth_basis(tuple(self._positions), rough=not is_range)
+            self.distance = np.minimum(1.0, 2 * np.abs(line[:, 0] - line[self.default]))
+            self.coordinates = [line] if is_range else [line, identity / 6]
+        self.basis: Floats = basis - basis[self.default]
+
+    def level(self, value: Value) -> int:
+        """The nearest one."""
+        if (level := self._levels.get(value)) is not None or not isinstance(self.parameter, Range):
+            return self.default if level is None else level
+        position, positions = self.parameter.to_unit(value), self._positions
+        above = min(bisect_left(positions, position), len(positions) - 1)
+        return above - (above > 0 and position - positions[above - 1] < positions[above] - position)
+
+
+class Encoding:
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.axes = [Axis(parameter) for parameter in space.parameters]
+        self.defaults: Ints = np.array([axis.default for axis in self.axes])
+        self.sizes: Ints = np.array([len(axis.values) for axis in self.axes])
+        self.ordered: Bools = np.array([axis.ordered for axis in self.axes])
+        self.offsets: Ints = np.cumsum(self.sizes) - self.sizes
+        """Where each axis starts in an array of all levels of all axes."""
+        self.distances: Floats = np.concatenate([axis.distance for axis in self.axes])
+        self.encode = lru_cache(maxsize=4096)(self._encode)
+        """A configuration's levels. The array is shared, and must not be changed."""
+        self.is_active = lru_cache(maxsize=65536)(self._is_active)
+        graph = {name: sorted(space.parents(name)) for name in space.conditions}
+        self.parents = {
+            space.index[name]: [space.index[parent] for parent in graph[name]]
+            for name in TopologicalSorter(graph).static_order()
+            if name in graph
+        }
+        """Of each conditional axis, parents before their children."""
+
+    def decode(self, levels: Ints, centre: Configuration) -> Configuration | None:
+        """None if it is forbidden. Where the level is the centre's, so is the exact value."""
+        assignment = [
+            value if level == axis.level(value) else axis.values[level]
+            for axis, level, value in zip(self.axes, levels.tolist(), centre.assignment, strict=True)
+        ]
+        return self.space.configuration(assignment) if self.space.allows(assignment) else None
+
+    def allows(self, levels: list[int]) -> bool:
+        return self.space.allows([axis.values[level] for axis, level in zip(self.axes, levels, strict=True)])
+
+    def canonical(self, rows: Ints) -> Ints:
+        """With inactive axes at their defaults."""
+        rows = rows.copy()
+        for child, parents in self.parents.items():
+            codes = rows[:, parents] @ (1_000_003 ** np.arange(len(parents)))
+            _, firsts, which = np.unique(codes, return_index=True, return_inverse=True)
+            active = np.array(
+                [self.is_active(child, *row) for row in rows[firsts][:, parents].tolist()], bool
+            )
+            rows[~active[which], child] = -1
+        return np.where(rows < 0, self.defaults, rows)
+
+    def mutate(self, rows: Ints, counts: Ints, chances: Floats, rng: np.random.Generator) -> Ints:
+        """Change `counts` axes of each row, picked by `chances`. Ordered ones mostly move by a short step."""
+        rows, which = rows.copy(), np.repeat(np.arange(len(rows)), counts)
+        pick, target, length, kind = rng.random((4, len(which)))
+        axes = np.searchsorted(np.cumsum(chances), pick * chances.sum(), "right").clip(max=len(chances) - 1)
+        old, sizes = rows[which, axes], self.sizes[axes]
+        other = (old + 1 + (target * (sizes - 1)).astype(int)) % sizes
+        stepped = old + np.copysign(np.ceil(0.4 * sizes * length**3), target - 0.5)
+        rows[which, axes] = np.where(self.ordered[axes] & (kind < 0.75), stepped.clip(0, sizes - 1), other)
+        return rows
+
+    def _encode(self, configuration: Configuration) -> Ints:
+        get = configuration.active.get
+        return np.array([axis.level(get(axis.parameter.name, axis.parameter.default)) for axis in self.axes])
+
+    def _is_active(self, child: int, *levels: int) -> bool:
+        """`levels` are those of its parents, and -1 for an inactive one."""
+        values: list[Value | None] = list(self.space.default.assignment)
+        for parent, level in zip(self.parents[child], levels, strict=True):
+            values[parent] = None if level < 0 else self.axes[parent].values[level]
+        return bool(self.space.conditions[self.axes[child].parameter.name].holds(values))
+
+
+def _range_levels(parameter: Range) -> list[Value]:
+    return sorted({parameter.default, *map(parameter.from_unit, np.linspace(0, 1, _RANGE_LEVELS))})
+
+
+def _is_ordered(values: Sequence[Value], *, declared: bool) -> bool:
+    """Classic parameter files cannot declare an order, so a long sorted list of numbers counts as one."""
+    if len(values) > 10 * _MOST_FEATURES:
+        return False
+    try:
+        numbers = [float(value) for value in values]
+    except ValueError:
+        return declared
+    is_code = all(abs(b - a) == 1 for a, b in pairwise(numbers))  # such as modes 0 to 4
+    return declared or (len(values) > 3 and not is_code and sorted(numbers) in (numbers, numbers[::-1]))
+
+
+@cache
+def _smooth_basis(positions: tuple[float, ...], *, rough: bool) -> Floats:
+    """The leading modes of a Matérn process, so that near values share their evidence.
+
+    Listed values are `rough`: each may have an effect of its own, as powers of two often do.
+    """
+    apart = 3 * np.abs(np.subtract.outer(positions, positions))
+    kernel = 2 * (1 + apart) * np.exp(-apart) + (0.3 if rough else 0.02) * np.eye(len(positions))
+    centring = np.eye(len(positions)) - 1 / len(positions)
+    variances, modes = np.linalg.eigh(centring @ kernel @ centring)
+    count = min(len(positions) - 1, 15 if rough else 5)
+    return np.array((modes * np.sqrt(np.abs(variances)))[:, ::-1][:, :count])
+
+
+@cache
+def _contrasts(count: int) -> Floats:
+    """Features under which every value has an independent effect; a random sketch for long lists."""
+    if count > _MOST_FEATURES:
+        return np.random.default_rng(count).normal(0, _MOST_FEATURES**-0.5, (count, _MOST_FEATURES))
+    return np.array(np.linalg.eigh(np.eye(count) - 1 / count)[1][:, 1:])
