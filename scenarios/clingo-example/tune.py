@@ -23,6 +23,7 @@ def solve(config, instance, seed):
     control.ground()
     if not control.solve().exhausted:
         raise RuntimeError("the optimum was not proved")  # an exception counts as a crash
+    return {"answer": control.statistics["summary"]["costs"][0]}  # compared with the default's optimum
 
 
 scenario = aparamils.build_scenario(

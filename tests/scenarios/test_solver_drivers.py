@@ -9,7 +9,7 @@ import pytest
 from common import answers
 from common.catalogue import CATALOGUE
 from common.generators.mip import Program
-from common.solvers.checking import WrongAnswerError, recorded_value
+from common.solvers.checking import WrongAnswerError, is_optimum, recorded_value
 from common.tools import COMMON
 
 from aparamils.formats.load import load_file
@@ -34,10 +34,11 @@ def written(tmp_path, text):
 
 
 @pytest.mark.parametrize("name", ["highs", "cplex"])
-def test_a_wrong_optimum_is_a_crash(tmp_path, name):
-    driver(name).solve({}, written(tmp_path, f"\\ optimum 5\n{AUCTION.lp()}"), 1)
-    with pytest.raises(WrongAnswerError, match=r"optimum is 5\.01"):
-        driver(name).solve({}, written(tmp_path, f"\\ optimum 5.01\n{AUCTION.lp()}"), 1)
+def test_only_the_recorded_optimum_passes_the_check(tmp_path, name):
+    instance = written(tmp_path, f"\\ optimum 5\n{AUCTION.lp()}")
+    answer = driver(name).solve({}, instance, 1)["answer"]
+    assert is_optimum(answer, instance)
+    assert not is_optimum(answer, written(tmp_path, f"\\ optimum 5.01\n{AUCTION.lp()}"))
 
 
 def test_the_quality_is_the_gap_to_the_lp_bound(tmp_path, monkeypatch):

@@ -15,7 +15,5 @@ def recorded_value(instance: str) -> float:
         return float(file.readline().split()[2])
 
 
-def check_optimum(instance: str, found: float) -> None:
-    known = recorded_value(instance)
-    if not math.isclose(found, known, rel_tol=_TOLERANCE, abs_tol=1e-5):
-        raise WrongAnswerError(f"the optimum is {known}, but the solver reported {found}")
+def is_optimum(answer: float, instance: str) -> bool:
+    return math.isclose(answer, recorded_value(instance), rel_tol=_TOLERANCE, abs_tol=1e-5)

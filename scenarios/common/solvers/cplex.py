@@ -4,7 +4,7 @@ from functools import reduce
 
 import cplex
 
-from .checking import WrongAnswerError, check_optimum
+from .checking import WrongAnswerError
 
 
 def optimum(config: dict, instance: str, seed: int) -> float:
@@ -22,5 +22,5 @@ def optimum(config: dict, instance: str, seed: int) -> float:
         return solution.get_objective_value()
 
 
-def solve(config: dict, instance: str, seed: int) -> None:
-    check_optimum(instance, optimum(config, instance, seed))
+def solve(config: dict, instance: str, seed: int) -> dict[str, float]:
+    return {"answer": optimum(config, instance, seed)}

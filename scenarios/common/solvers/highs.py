@@ -2,7 +2,7 @@
 
 import highspy
 
-from .checking import WrongAnswerError, check_optimum, recorded_value
+from .checking import WrongAnswerError, recorded_value
 
 QUALITY_SECONDS = 0.25
 _FEASIBILITY = 1e-5
@@ -37,8 +37,8 @@ def relaxation(instance: str) -> float:
     return _run({"solve_relaxation": "true"}, instance, 0).getInfo().objective_function_value
 
 
-def solve(config: dict, instance: str, seed: int) -> None:
-    check_optimum(instance, optimum(config, instance, seed))
+def solve(config: dict, instance: str, seed: int) -> dict[str, float]:
+    return {"answer": optimum(config, instance, seed)}
 
 
 def auction_gap(config: dict, instance: str, seed: int) -> float:
