@@ -124,8 +124,11 @@ class Race:
             while n < (last := runs or archive.runs) and challenger not in archive.members:
                 known = evaluator.absorb(challenger, last)
                 n = last if margin == math.inf else min(last, max(known, n + 1, int(n * 1.4)))
-                spread = math.sqrt(2 / n - 2 / max(last, horizon)) + self._settings.tolerance * (last - n) / n
-                slack = 0.0 if margin == math.inf else margin * spread
+                noise = self._model.surrogate.cost.noise if self._model.surrogate else 1.0
+                error = noise * math.sqrt(2 / n - 2 / max(last, horizon))
+                slack = (
+                    margin * (error + self._settings.tolerance * (last - n) / n) if margin < math.inf else 0
+                )
                 rivals = [alone] if alone else list(archive.members)
                 bound = self._bound(challenger, rivals, n, last, slack)
                 if (left := evaluator.own_allowance(n, bound) - evaluator.history(challenger).sums[-1]) > 0:
@@ -155,19 +158,19 @@ class Race:
             return None
         rival = rivals[0]  # the archive is sorted by cost
         failures, cost = self._evaluator.score(rival, last).failures, self._evaluator.score(rival, n).cost
-        return Score(failures, cost + slack * self._deviation(rival, last) if slack else cost)
+        return Score(failures, cost + slack * self._unit(rival, last) if slack else cost)
 
-    def _deviation(self, rival: Configuration, runs: int) -> float:
-        """How much one run's cost varies. Of times it follows the rival's slow runs, wherever they come,
+    def _unit(self, rival: Configuration, runs: int) -> float:
+        """The cost that one unit of slack stands for. Of times it follows the rival's slow runs, wherever they come,
         so that a challenger that is slow on easy instances still reaches the hard ones.
         """
         surrogate, scorer = self._model.surrogate, self._evaluator.scorer
         if surrogate and not math.isnan(surrogate.cost.unit):
-            return surrogate.cost.noise * surrogate.cost.unit
+            return surrogate.cost.unit
         costs = [
             min(abs(cost), scorer.limit) for cost in self._evaluator.history(rival).costs[: min(runs, 200)]
         ]
-        return (surrogate.cost.noise if surrogate else 1.0) * math.hypot(*costs) / math.sqrt(len(costs))
+        return math.hypot(*costs) / math.sqrt(len(costs))
 
     def _is_infeasible(
         self, challenger: Configuration, rival: Configuration, n: int, last: int, slack: float

@@ -89,9 +89,9 @@ class Settings:
     """Standard errors by which a challenger may trail. Most are worse, and a lost race is repeated."""
     favourite_margin: float = 0.7
     final_margin: float = 1.2
-    tolerance: float = 0.03
+    tolerance: float = 0.02
     """A further margin, as a share of the pairs to come, so that unlucky first pairs cannot decide alone."""
-    metric_deviation: float = 0.05
+    metric_deviation: float = 0.1
     """By what share a metric is taken to differ from pair to pair between two configurations."""
 
     # The schedule
