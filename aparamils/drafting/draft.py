@@ -3,24 +3,17 @@
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from aparamils.drafting.baseline import Baseline, sample, works
+from aparamils.drafting.baseline import sample, works
 from aparamils.drafting.call import Call
-from aparamils.drafting.candidates import Candidate, lift, propose
 from aparamils.drafting.containment import contain, touched_files
-from aparamils.drafting.criteria import Criteria, choose_criteria, provisional_criteria
 from aparamils.drafting.exclusions import reason_in_words
-from aparamils.drafting.families import join_families
+from aparamils.drafting.experiment import experiment
 from aparamils.drafting.findings import Findings
 from aparamils.drafting.help.asking import ask_about, ask_for_options
-from aparamils.drafting.help.option import Option
-from aparamils.drafting.placement import find_form, find_place, spelled
-from aparamils.drafting.roles import find_round_trip, find_seed, find_statistics
-from aparamils.drafting.schedule import screen
-from aparamils.drafting.screening import Screening
 from aparamils.drafting.trials.inputs import widening_inputs
 from aparamils.drafting.trials.trial import Trial
 from aparamils.drafting.trials.workbench import Workbench
@@ -33,7 +26,6 @@ SECONDS = 52.0
 _MOST_SECONDS = 600.0
 _FIRST_LIMIT = 30.0
 _MOST_WORKERS = 8
-_REPORT_SECONDS = 5.0
 _LACKS_A_FILE = re.compile(
     r"no such file|not found|(cannot|can't|unable to|could not) (open|find|read)", re.I
 )
@@ -65,7 +57,7 @@ def investigate(call: Call, help_from: list[str], tell: Callable[[str], None]) -
             f"The call takes {duration(first.cpu)}, and the help shows {count(len(options), 'option')}."
             f" Trials end within {duration(round(bench.left()))}."
         )
-        return _experiment(sample(bench, call, first, len(asked)), options, own, tell)
+        return experiment(sample(bench, call, first, len(asked)), options, own, tell)
 
 
 @contextmanager
@@ -113,88 +105,3 @@ def _as_build(bench: Workbench, call: Call, first: Trial) -> tuple[Call, Trial]:
     if trial.exit_code == 0 and trial.cpu > 0.005 and not touched_files(trial):
         return building, trial
     return call, first
-
-
-def _experiment(
-    plain: Baseline, options: list[Option], own: Sequence[Option], tell: Callable[[str], None]
-) -> Findings:
-    bench = plain.bench
-    criteria = provisional_criteria(plain)
-    candidates = _candidates(plain.call, options)[1]
-    plain.call = find_place(plain, criteria, candidates, options)
-    form = find_form(plain, criteria, candidates)
-    options = [spelled(option, form) for option in options]
-    every = [
-        *options,
-        *(spelled(each, form) for each in own if each.name not in {option.name for option in options}),
-    ]
-    if plain.first.product(plain.call.product).size and not plain.call.builds:
-        plain.call = replace(plain.call, check=find_round_trip(plain, every))
-
-    statistics = find_statistics(plain, criteria, every)
-    traced = plain.with_call(plain.call.with_words(*statistics), []) if statistics else plain
-    seeded, reseeded = find_seed(traced, every)
-    call, candidates, left_out = _candidates(seeded, options)
-    if seeded != plain.call:
-        traced = plain.with_call(call, sorted(plain.runs, key=lambda name: plain.runs[name].cpu))
-    traced = replace(traced, call=call)
-    final = _without(call, statistics)
-    if not statistics:
-        plain = replace(traced, runs=traced.runs)
-    elif reseeded:
-        plain = plain.with_call(final, list(plain.runs))
-
-    def choose(votes: list[tuple[str, Trial]]) -> Criteria:
-        return choose_criteria(plain, traced, [*(("", trial) for trial in reseeded), *votes])
-
-    last = time.monotonic()
-
-    def report() -> None:
-        nonlocal last
-        if time.monotonic() - last >= _REPORT_SECONDS:
-            last = time.monotonic()
-            tried = sum(bool(each.passed or each.objections) for each in screening.evidence.values())
-            tell(f"  {count(bench.trials, 'trial')}, {tried} of {count(len(candidates), 'option')} tried")
-
-    screening = Screening(traced, choose([]), candidates, report)
-    selection = screen(screening, choose, trivial=_is_trivial(plain))
-    join_families(screening, selection, options)
-    selection.left_out = left_out | selection.left_out
-    final = final.settled({each.name for each in selection.tuned})
-    return Findings(final, plain, screening.criteria, selection, screening.conflicts)
-
-
-def _candidates(call: Call, options: Sequence[Option]) -> tuple[Call, list[Candidate], dict[str, str]]:
-    """The call with placeholders for the values that it sets; the candidates; and reasons for the rest."""
-    candidates, left_out = [], {}
-    for option in options:
-        lifted = lift(call, option)
-        flag = option.shown
-        candidate = propose(lifted[1] if lifted else option)
-        if reason := reason_in_words(option):
-            left_out[flag] = reason
-        elif lifted and (option.separator is None or not candidate or "{" in (lifted[1].default or "")):
-            left_out[flag] = "the call sets it"
-        elif candidate is None:
-            left_out[flag] = (
-                "is the default" if option.separator is None else "the help shows no values for it"
-            )
-        else:
-            candidates.append(candidate)
-            call = lifted[0] if lifted else call
-    return call, candidates, left_out
-
-
-def _without(call: Call, words: Sequence[str]) -> Call:
-    at = next(
-        at
-        for at in reversed(range(call.words.index("{params}") + 1))
-        if call.words[at : at + len(words)] == tuple(words)
-    )
-    return replace(call, words=call.words[:at] + call.words[at + len(words) :])
-
-
-def _is_trivial(baseline: Baseline) -> bool:
-    """Whether the instances take no longer than starting the program, so that few effects can show."""
-    starting = baseline.bench.ask([*baseline.call.launcher, "--help"]).cpu
-    return max(run.cpu for run in baseline.runs.values()) < 1.3 * starting + 0.004

@@ -30,7 +30,7 @@ _RULES = [
         ("sets the seed", r"seed", r"\bseed\b"),
         (
             "sets threads",
-            r"thread|parallel|\b(n?jobs|workers|cores$|n?cpus|n?procs?|processes|gpus?)\b",
+            r"thread|parallel|\b(n?jobs|workers|^(n |num |max )?cores$|n?cpus|n?procs?|processes|gpus?)\b",
             r"\bthreads?\b|in parallel|\b(workers|processes|processors|cpu cores)\b",
         ),
         (
@@ -56,7 +56,7 @@ _RULES = [
         (
             "switches a check or proof",
             r"(?<![a-z])check|check$(?<!rcheck)|verif|validat|proof|\b[dfl]rat\b|\bstrict$|sanit|\bcrc",
-            r"checksum|integrity|\bverif(y|ies|ication)|\bproofs?\b|sanity|\bvalidate",
+            r"checksum|integrity|\bverif(y|ies|ication)|\bproofs?\b(?! s)|sanity|\bvalidate",
         ),
         (
             "concerns only what is printed",

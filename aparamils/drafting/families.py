@@ -101,7 +101,11 @@ def _as_one(family: Sequence[Candidate], around: Sequence[Option], taken: set[st
     akin = [each for each in defaults if set(shared) & set(_words(each))]
     default = akin[0].name if len(akin) == 1 else UNSET
     stem = "-".join(part for part in members[0].name.split("-") if all(part in each.name for each in members))
-    names = [*([stem] if len(stem) > 3 else []), *shared[:1], "-or-".join(each.name for each in members[:2])]
+    names = [
+        *([stem] if len(stem) > 3 else []),
+        *[word for word in shared if word in _words(members[0])[:2]][:1],
+        "-or-".join(each.name for each in members[:2]),
+    ]
     name = next((each for each in names if each not in taken), names[-1])
     args: dict[Value, Words] = {default: (), **{each.name: (each.flag,) for each in members}}
     about = "one of " + ", ".join(each.flag for each in members)

@@ -77,7 +77,7 @@ class Findings:
                 f"Each run writes {os.path.relpath(min(written))}. Send that to {{scratch}}, or runs will"
                 " collide."
             )
-        if not baseline.bench.inputs.confined or "ermission denied" in baseline.first.text:
+        if not baseline.bench.inputs.confined or baseline.first.denied:
             warnings.append(
                 "The call writes to a fixed place outside its folder, and will do so in each run."
             )

@@ -18,6 +18,8 @@ _ENOUGH_COUNTERS = 8
 _SEED = re.compile(
     r"^(\W*\w*\W+)?(set (the )?|initial )?(random |rng )?(number generator )?seed\b|\brandom seed\b", re.I
 )
+_STATISTICS = re.compile(r"((print|show).)?stat(istic)?s$|(\w+ ){0,3}statistics\W*(on exit)?$", re.I)
+_VERBOSE = re.compile(r"verb$|((be|enable|increase|set) )?verbos", re.I)
 _DECOMPRESSES = re.compile(r"(de|un)(compress|code|pack|zip)", re.I)
 _ROUND_TRIPS = ('i=$1; shift; "$@" < "$0" | cmp -s - "$i"', 'i=$1; shift; "$@" "$0" | cmp -s - "$i"')
 
@@ -59,25 +61,35 @@ def find_statistics(baseline: Baseline, criteria: Criteria, options: Sequence[Op
     most = baseline.tracer.counters(base) + 1
     if most > _ENOUGH_COUNTERS or base.product(baseline.call.product).binary:
         return ()
-    named = [
-        each
-        for each in options
-        if re.fullmatch(r"stat(istic)?s|verb(ose|osity)?", each.name)
-        or re.match(r"(\w+ ){0,3}statistics\W*(on exit)?$", each.description, re.I)
-    ]
     best: Words = ()
-    for option in sorted(named, key=lambda each: "verb" in each.name)[:_MOST_TRIED]:
-        value = "true" if "true" in option.choices else "1"
-        words = (option.flag,) if option.separator is None or option.optional else option.words(value)
+    for words in _talkative_words(options)[:_MOST_TRIED]:
         call = baseline.call.with_words(*words)
         first, second = baseline.bench.map(lambda each: baseline.run(call=each), [call, call])
         tracer = Tracer()
         tracer.learn(first, second)
-        if criteria.objection(base, first) is None and tracer.counters(first) > most:
+        cheap = first.cpu < 2 * base.cpu + 0.01
+        if cheap and criteria.objection(base, first) is None and tracer.counters(first) > most:
             best, most = words, tracer.counters(first)
         if most > _ENOUGH_COUNTERS:
             break
     return best
+
+
+def _talkative_words(options: Sequence[Option]) -> list[Words]:
+    """Statistics first, then a little verbosity, then much."""
+    statistics = [
+        each for each in options if _STATISTICS.match(each.name) or _STATISTICS.match(each.description)
+    ]
+    verbose = [each for each in options if _VERBOSE.match(each.name) or _VERBOSE.match(each.description)]
+    words = [
+        (each.flag,)
+        if each.separator is None or each.optional
+        else each.words("true" if "true" in each.choices else "1")
+        for each in (*statistics, *verbose)
+    ]
+    return words + [
+        each.words(max(each.choices, default="5")) for each in verbose if each.separator is not None
+    ]
 
 
 def find_round_trip(baseline: Baseline, options: Sequence[Option]) -> Words:

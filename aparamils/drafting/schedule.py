@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from aparamils.drafting.answer_choice import Vote
 from aparamils.drafting.candidates import Candidate
 from aparamils.drafting.criteria import Criteria
 from aparamils.drafting.screening import Observation, Probe, Screening
@@ -18,9 +19,7 @@ from aparamils.drafting.trace import Change
 from aparamils.drafting.trials.trial import Trial
 
 
-def screen(
-    screening: Screening, choose: Callable[[list[tuple[str, Trial]]], Criteria], trivial: bool
-) -> Selection:
+def screen(screening: Screening, choose: Callable[[list[Vote]], Criteria], trivial: bool) -> Selection:
     """Each step ends when a share of the time is left. `choose` finds the answer from the first trials."""
     baseline, evidence = screening.baseline, screening.evidence
     time, reference = baseline.bench.left(), baseline.reference
@@ -64,7 +63,7 @@ def screen(
         )
     singles = [each for each in screening.observations if len(each.probes) == 1]
     about = {each.name: f"{each.name} {each.option.description}" for each in candidates}
-    screening.adopt(choose([(about[each.probes[0].name], each.trial) for each in singles]))
+    screening.adopt(choose([Vote(about[each.probes[0].name], each.trial) for each in singles]))
     while next_round(0.42):
         pass
     others = _other_instances(screening)

@@ -228,7 +228,8 @@ class Screening:
     def _observe(self, probes: Sequence[Probe], round_: _Round) -> Observation:
         base, instance = round_.base, round_.base.instance
         trial = self.run([*round_.context, *probes], instance)
-        change = self.baseline.tracer.change(base, trial)
+        lone = all(self.candidates[name].lone for name, _ in probes)  # such a flag may well rename things
+        change = self.baseline.tracer.change(base, trial, Change.PRINTING if lone else Change.WORK)
         timed = round_.effects and not round_.context
         if (
             timed

@@ -1,5 +1,6 @@
 """Which candidates become parameters, given what the trials have shown."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,6 +13,8 @@ from aparamils.space.configuration import Value, spell
 MOST_TUNED = 50
 NO_TIME = "there was no time to try it"
 ENOUGH = 10
+_LOSSY = re.compile(r"quality|quantiz|bit.?rate|strip|discard|resolution|gr[ae]y|scale|resize|crop", re.I)
+_EFFORT = re.compile(r"effort|optimi[sz]|speed|compression level|entropy|huffman|progressive|coding", re.I)
 _HARMLESS = (SLOW, REJECTED)
 """Objections that concern one value, and say nothing against the option."""
 
@@ -45,10 +48,9 @@ def fault(screening: Screening, candidate: Candidate) -> str | None:
         ):
             return _stated(candidate, value, objection)
     if criteria.sized and not screening.baseline.call.check and evidence.change is Change.WORK:
-        text = f"{candidate.name} {candidate.option.description}".lower()
-        if any(
-            word in text for word in ("quality", "quantiz", "strip", "discard", "resolution", "gray", "scale")
-        ):
+        text = f"{candidate.name} {candidate.option.description}"
+        lossy = any(_LOSSY.search(name) for name in screening.candidates)
+        if _LOSSY.search(text) or (lossy and not _EFFORT.search(text)):
             return "may make the output worse, which its size does not show"
     return None
 
@@ -118,7 +120,7 @@ def _guesses(screening: Screening, quiet: list[Candidate], effective: int, trivi
     if screening.criteria.sized or baseline.call.builds:
         return []
     blind = trivial or baseline.tracer.counters(baseline.first) < ENOUGH
-    if not blind and effective >= ENOUGH:
+    if not trivial and effective >= ENOUGH:
         return []
     switches = [each for each in screening.candidates.values() if isinstance(each.default, bool)]
 
@@ -132,10 +134,21 @@ def _guesses(screening: Screening, quiet: list[Candidate], effective: int, trivi
             candidate.default == UNSET or len(candidate.values) > 2 or candidate.is_range,
         )
 
-    guesses = sorted((each for each in quiet if not each.lone), key=rank)
+    guesses = sorted((each for each in quiet if not each.lone and not _is_shot_in_the_dark(each)), key=rank)
+    guesses += [each for each in quiet if _is_shot_in_the_dark(each)][
+        : max(0, ENOUGH - effective - len(guesses))
+    ]
     if blind and not effective and len(guesses) < ENOUGH:
-        guesses += [each for each in quiet if each.lone]
+        guesses += [each for each in quiet if each.lone][:ENOUGH]
     return guesses[: max(0, (MOST_TUNED if blind else 2 * ENOUGH) - effective)]
+
+
+def _is_shot_in_the_dark(candidate: Candidate) -> bool:
+    """A number with neither default nor bounds, whose values are our own invention."""
+    option = candidate.option
+    return (
+        option.separator is not None and candidate.default == UNSET and not (option.choices or option.bounds)
+    )
 
 
 def with_true_default(screening: Screening, candidate: Candidate, misstated: bool) -> Candidate:

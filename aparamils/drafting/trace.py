@@ -60,7 +60,8 @@ class Tracer:
         """How many kinds of steady numbers it prints."""
         return sum(min(3, sum(map(bool, rows[-1]))) for rows in self._lines(trial).values())
 
-    def change(self, base: Trial, trial: Trial) -> Change:
+    def change(self, base: Trial, trial: Trial, reworded: Change = Change.WORK) -> Change:
+        """`reworded` is the verdict if some lines were replaced, and the others' numbers are the same."""
         products = [
             name for name in ("", *base.files) if name not in self._unsteady and (name or base.stdout.binary)
         ]
@@ -75,7 +76,7 @@ class Tracer:
             return Change.WORK
         gone, new = a.keys() - b.keys(), b.keys() - a.keys() - echoes
         if gone and new:
-            return Change.WORK
+            return reworded
         return Change.PRINTING if gone or new or any(len(x) != len(y) for x, y in shared) else Change.NONE
 
     def _lines(self, trial: Trial, names: Sequence[str] = ()) -> Lines:

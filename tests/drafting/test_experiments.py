@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from aparamils.drafting import draft
+from aparamils.drafting import draft, experiment
 from aparamils.drafting.trials.confinement import confine_thread
 
 SOLVER = """\
@@ -92,7 +93,7 @@ def run_safely(cli, *flags):
 
 
 def test_trials_decide_what_is_tuned(cli, init, monkeypatch):
-    monkeypatch.setattr(draft, "_is_trivial", lambda baseline: False)
+    monkeypatch.setattr(experiment, "_is_trivial", lambda baseline: False)
     scenario, text = init(SOLVER, "data/0.txt")
     parameters = scenario["parameters"]
     assert set(parameters) == {"beam", "order", "mode", "backtrack", "twist", "extra"}
@@ -143,7 +144,7 @@ esac; shift; done
 
 
 def test_statistics_reveal_the_few_options_that_matter_among_many(init, monkeypatch):
-    monkeypatch.setattr(draft, "_is_trivial", lambda baseline: False)
+    monkeypatch.setattr(experiment, "_is_trivial", lambda baseline: False)
     script = """\
 case $1 in
 --help) printf '  -st   display statistics\\n'; exit;;
@@ -229,6 +230,24 @@ def test_a_heuristics_cost_is_the_measure(init):
     scenario, text = init(script + 'read n < "$1"; echo "best score: $((n + a + b + c))"', "data/0.txt")
     assert scenario["objective"] == {"measure": "quality", "maximize": True}
     assert text.startswith("# No answer was found") and len(scenario["parameters"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("output", "answer"),
+    [
+        ("digest: f$n", "f11"),
+        ("$n", "11"),
+        ("$n solutions", "11"),
+        ("status=optimal obj=$n.5 nodes=$$", "11.5"),
+        ("Result: 42", "42"),
+    ],
+)
+def test_the_answer_is_found_among_lines_that_differ_each_time(init, output, answer):
+    scenario, _ = init(
+        HELP + f'read n < "$1"; echo "read 40 rows"; echo "{output}"; echo "time $$"', "data/0.txt"
+    )
+    printed = subprocess.run(["./tool", "data/0.txt"], capture_output=True, text=True).stdout
+    assert re.findall(scenario["answer"]["pattern"], printed, re.MULTILINE)[-1] == answer
 
 
 def test_a_draft_without_an_answer_says_so_first(init):

@@ -75,6 +75,11 @@ STYLES = {
         "    (an integer)\n",
         ["--prune --noprune =on", "--beam=V =8"],
     ),
+    "stacked": (
+        "   -w <arg>\n  --weight=<arg>\n    Of a symbol. The default is 3.\n\n"
+        "   -c\n  --condense\n    Shorten.\n",
+        ["--weight=V =3", "--condense"],
+    ),
     "go": ("  -beam int\n    \twidth (default 8)\n", ["-beam V =8"]),
     "words": (
         "[module] tree\n    order (unsigned int) 0 - oldest, 1 - newest, 2 - any (default: 1)\n"

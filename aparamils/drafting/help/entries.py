@@ -46,6 +46,10 @@ def read_entries(text: str) -> list[Entry]:
         indent = len(line) - len(line.lstrip())
         inside = depth is not None and indent > depth
         if _starts_entry(content, indent, depth, column):
+            if entries and content.startswith("--") and _is_short_form_alone(entries[-1]):
+                content = (
+                    f"{content.split('  ')[0]}, {entries.pop().first}  {content.partition('  ')[2]}".strip()
+                )
             entries.append(Entry(content, section, module))
             depth = indent if depth is None else min(depth, indent)
             gap = re.search(r"\S\s{2,}(?=[^\s-])", line)
@@ -76,6 +80,15 @@ def _starts_entry(content: str, indent: int, depth: int | None, column: int | No
     if depth is None or _SUBENTRY.match(content):
         return True
     return indent <= depth + 6 and indent != column
+
+
+def _is_short_form_alone(entry: Entry) -> bool:
+    """Some programs give the short and the long form a line each, above one description."""
+    return (
+        not entry.more
+        and re.fullmatch(r"-\w( ?\S+)?", entry.first) is not None
+        and (len(entry.first) == 2 or not entry.first[2].isalnum())
+    )
 
 
 def _is_heading(indent: int, following: str) -> bool:

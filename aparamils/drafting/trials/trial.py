@@ -70,6 +70,11 @@ class Trial:
         """Standard output comes last, since a pattern's match there counts first."""
         return f"{self.stderr.text}\n{self.stdout.text}"
 
+    @property
+    def denied(self) -> bool:
+        """Whether it seems to have tried a write outside its folder."""
+        return "permission denied" in self.text.lower()
+
     def product(self, name: str) -> Content:
         """The file of this name, or with no name the standard output."""
         return self.files.get(name, Content()) if name else self.stdout
