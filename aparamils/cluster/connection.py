@@ -50,12 +50,8 @@ async def within(seconds: float, call: Awaitable[T], wanted: Callable[[], bool] 
 
 
 def abandon(task: asyncio.Future[Any]) -> None:
+    """Cancel a task, and keep asyncio from reporting an error that nobody waits for."""
     task.cancel()
-    ignore_outcome(task)
-
-
-def ignore_outcome(task: asyncio.Future[Any]) -> None:
-    """Keep asyncio from reporting an error that nobody waits for."""
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 

@@ -43,7 +43,8 @@ class Lease:
         self._settled = asyncio.Event()
         self._ended = asyncio.Event()
         self._opening = anyio.CancelScope()
-        self.task = asyncio.gather(self._serve(setup, slots), self._watch())
+        self.task = asyncio.create_task(self._serve(setup, slots))
+        self._watcher = asyncio.create_task(self._watch())
 
     def report(self, result: RunResult | None = None) -> Report:
         if self._ended.is_set() or self._worker.status.name in ("closing", "closed"):
@@ -57,8 +58,9 @@ class Lease:
         self._expiry = time.monotonic() + seconds
         self._cancelled.update(cancelled)  # a cancellation can overtake its task
         await self._cancel(cancelled)
-        with anyio.move_on_after(seconds / 4):
-            await self._settled.wait()
+        if not self._settled.is_set():
+            with anyio.move_on_after(seconds / 4):
+                await self._settled.wait()
         return self.report()
 
     async def run(self, key: str, request: RunRequest, files: Files) -> Report:
@@ -122,8 +124,7 @@ class Lease:
             wanted = self._runs.keys() - self._cancelled
             if any(key not in tasks or tasks[key].state == "cancelled" for key in wanted):
                 break
-            with anyio.move_on_after(_LOOK_SECONDS):
-                await self._ended.wait()
+            await asyncio.sleep(_LOOK_SECONDS)
         self.end()
 
     async def _cancel(self, keys: Collection[str]) -> None:

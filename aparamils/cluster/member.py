@@ -14,10 +14,11 @@ import anyio
 from distributed import KilledWorker
 
 from aparamils.cluster import remote
-from aparamils.cluster.connection import abandon, dask_timeout, ignore_outcome, within
+from aparamils.cluster.connection import dask_timeout, within
 from aparamils.cluster.delivery import Delivery
 from aparamils.cluster.manifest import Files
 from aparamils.cluster.messages import Report
+from aparamils.cluster.submissions import Submissions
 from aparamils.runs.records import RunRequest, RunResult
 
 _CANCELLING_SECONDS = 1.0
@@ -37,7 +38,6 @@ class Member:
         """Whether it left without a word, which a run on it may have caused."""
         self.refusal = ""
         """Why it was left out."""
-        self.runs: dict[str, asyncio.Future[bytes]] = {}
         self._client = client
         self._on_leave = on_leave
         self._token = os.urandom(8).hex()
@@ -45,7 +45,8 @@ class Member:
         self._lease = dask_timeout("tcp") * _LEASE_SHARE
         self._cancelled: dict[str, asyncio.Event] = {}
         self._beat_now = asyncio.Event()
-        self._tasks: dict[str, tuple[Any, asyncio.Future[bytes]]] = {}
+        self._submissions = Submissions(client, address, self._token)
+        self.runs = self._submissions.answers
 
     async def describe(self) -> dict[str, str]:
         """Learn about its machine, and give its release."""
@@ -75,19 +76,11 @@ class Member:
                     await self._beat_now.wait()
 
     async def run(self, request: RunRequest, files: Files) -> RunResult | None:
-        """None if the worker has left.
-
-        The task is tied to this worker, so Dask neither steals it nor repeats it on one that is unchecked.
-        """
+        """None if the worker has left."""
         if self.has_left:
             return None
         key = f"aparamils-{self._token}{next(self._numbers):08x}"
-        order = pickle.dumps((request, files))
-        task = self._client.submit(remote.execute, self._token, key, order, key=key, workers=[self.address])
-        # Dask fetches results together, so cancelling one fetch would fail others, and even later ones.
-        fetch = asyncio.ensure_future(task.result())
-        answer = self.runs[key] = asyncio.shield(fetch)
-        self._tasks[key] = task, fetch
+        answer = self._submissions.submit(key, pickle.dumps((request, files)))
         try:
             await asyncio.wait([answer])
         except asyncio.CancelledError:
@@ -96,7 +89,7 @@ class Member:
         self._release(key)
         try:
             return None if self.has_left else self._read(answer.result()).result
-        except (KilledWorker, CancelledError, asyncio.CancelledError, OSError):
+        except (KilledWorker, CancelledError, OSError):
             self.leave(died=True)
         except Exception as error:
             cause = f"{type(error).__name__}: {error.__cause__ or error}"
@@ -128,14 +121,7 @@ class Member:
                 await ended.wait()
 
     def _release(self, key: str) -> None:
-        if key in self.runs:
-            abandon(self.runs.pop(key))
-            task, fetch = self._tasks.pop(key)
-            ignore_outcome(fetch)
-            if task.status == "finished" and not fetch.done():
-                fetch.add_done_callback(lambda _: task.release())  # or Dask would warn that it is missing
-            else:
-                task.release()
+        self._submissions.release(key)
         if key in self._cancelled:
             self._cancelled.pop(key).set()
 
