@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping
 
 from aparamils.space.configuration import Value, spell
 
+_SMALLEST_PEAK = 12 << 20
+"""What any smaller program's memory reads as."""
+
 
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
     if value is None:
@@ -34,7 +37,8 @@ def cost_unit(measure: str) -> str:
 def metric_value(name: str, value: float | None) -> str:
     """With a digit more than a cost has, since sizes and qualities often differ only slightly."""
     unit = cost_unit(name)
-    return "none" if value is None else number(value, unit, 3 if unit else 4)
+    bound = "at most " if name == "memory" and value == _SMALLEST_PEAK else ""
+    return "none" if value is None else bound + number(value, unit, 3 if unit else 4)
 
 
 def shown_metrics(names: Iterable[str], mentions: str = "") -> list[str]:

@@ -88,7 +88,7 @@ def test_with_nothing_feasible_the_nearest_miss_is_shown(capsys):
 
 
 def test_wrong_answers_reach_the_summary_the_report_and_the_export(capsys, tmp_path):
-    example = WrongAnswer({"level": 2}, "a", 0, "<b>", "yes", "it differs", "pack --level=2 a")
+    example = WrongAnswer("a", 0, "<b>", "yes", "it differs", "pack --level=2 a", {"level": 2})
     result = result_with(answers=Answers(True, 1, 4, 0, [example], "level = 2 is to blame"))
     say_summary(scenario_for(), result)
     table = to_csv(records(scenario_for(), result, "wrong"), COLUMNS["wrong"], ["level"])

@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 from aparamils.analysis.export import to_csv
-from aparamils.wording import distinct_numbers, duration, printable, shell_line
+from aparamils.targets.supervisor.launcher import SMALLEST_PEAK
+from aparamils.wording import distinct_numbers, duration, metric_value, printable, shell_line
 
 
 def cell_for(value):
@@ -45,3 +46,7 @@ def test_close_costs_get_enough_digits():
 
 def test_durations_read_naturally():
     assert [duration(s) for s in (0.0123, 125, 7260)] == ["0.0123 s", "2 min 5 s", "2 h 1 min"]
+
+
+def test_memory_at_the_floor_of_its_measurement_is_shown_as_a_bound():
+    assert [metric_value("memory", v) for v in (SMALLEST_PEAK, 1.5 * 2**30)] == ["at most 12 MB", "1.5 GB"]
