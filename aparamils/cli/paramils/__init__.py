@@ -11,6 +11,6 @@ def main(argv: Sequence[str]) -> int:
         say(help_text())
         return 0
     flags, entries = parse_flags(argv)
-    from aparamils.cli.paramils.session import run  # only now, so that --help answers at once
+    from aparamils.cli.paramils.start import run  # only now, so that --help answers at once
 
     return run(flags, entries, list(argv))

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from aparamils.errors import InputError
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
-from aparamils.session.result import Result
 
 _MOST_STAGES = 100
 
@@ -27,11 +26,11 @@ class Spent:
     runs: int = 0
     iterations: int = 0
 
-    def add(self, result: Result) -> None:
-        self.wall += result.wall
-        self.cpu += result.cpu
-        self.runs += result.counts.executed
-        self.iterations += result.iterations
+    def add(self, wall: float, cpu: float, runs: int, iterations: int) -> None:
+        self.wall += wall
+        self.cpu += cpu
+        self.runs += runs
+        self.iterations += iterations
 
 
 def plan_stages(scenario: Scenario, flags: Mapping[str, Any]) -> list[Stage]:

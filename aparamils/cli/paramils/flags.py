@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.legacy.entries import ALIASES, Entries, Entry, meaning
 from aparamils.formats.legacy.reader import truth
-from aparamils.formats.tables import values
 from aparamils.formats.tables.keys import TABLES
 from aparamils.space.hints import located, shown, suggestion
 

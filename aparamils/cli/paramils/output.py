@@ -4,18 +4,16 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from aparamils.cli.paramils.deepening import Spent
+from aparamils.cli.paramils.files import Files
 from aparamils.display.stderr import tell
 from aparamils.runs.records import RunRequest, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
-from aparamils.search.search import first_configuration
 from aparamils.session.events import Incumbent, Observer
-from aparamils.space.configuration import Value, spell
-from aparamils.store.files import write_atomically, writing
-from aparamils.targets.command import example_command
+from aparamils.space.configuration import Configuration, Value, spell
 from aparamils.wording import printable, shell_line
 
 _NO_COST = 100_000_000
@@ -26,40 +24,38 @@ _CSV_HEADER = (
     '"Total Time","Mean Performance","Wallclock Time","Incumbent ID",'
     '"Automatic Configurator Time","Configuration..."'
 )
-_STREAMS = ("traj.txt", "traj.csv", "log.txt", "runlog.txt")
 
 
 class Output(Observer):
-    """Follows the stages of one run. Every line is flushed, since scripts read the files meanwhile."""
+    """Follows the stages of one run."""
 
     def __init__(self, scenario: Scenario, stem: Path, flags: Mapping[str, Any], stack: ExitStack) -> None:
         self._scenario = scenario
-        self._stem = stem
         self._flags = flags
-        self._files: dict[str, TextIO] = {}
-        for kind in _STREAMS:
-            with writing(path := self._path(kind)):
-                self._files[kind] = path.open("w", encoding="utf-8", errors="backslashreplace")
-            stack.callback(_close, self._files[kind])
+        self._files = Files(stem, flags["numRun"], stack)
         self._warned: set[str] = set()
         self._numbers: dict[str, int] = {}
         self.spent = Spent()
         """By the stages that have ended."""
         self.cutoff = scenario.target.cutoff
         """Of the current stage."""
-        start = first_configuration(scenario)
+        start = _first_configuration(scenario)
         assignment = dict(zip(scenario.space.index, start.assignment, strict=True))
         self.best = Incumbent(0.0, 0.0, 0, None, 0, 0, 1, start.active, assignment)
         self._best_cutoff = self.cutoff
 
     def begin(self, argv: list[str]) -> None:
         title, cells = f"Run {self._flags['numRun'] + 1}", self._cells(self.best.assignment)
-        self._write("traj.txt", f"{title}\n0, {_NO_COST}, 0, 1, 0, {cells}")
-        self._write("traj.csv", f"{_CSV_HEADER}\n0, {_NO_COST}, 0, {self._numbers[cells]}, 0, {cells}")
-        self._write("log.txt", f"Call: {shell_line(['aparamils', 'paramils', *argv])}\n")
         for kind in ("test.txt", "result.txt"):  # an earlier run's would pass for this one's
-            with writing(self._path(kind)):
-                self._path(kind).unlink(missing_ok=True)
+            self._files.remove(kind)
+        self._files.begin(
+            {
+                "traj.txt": f"{title}\n0, {_NO_COST}, 0, 1, 0, {cells}\n",
+                "traj.csv": f"{_CSV_HEADER}\n0, {_NO_COST}, 0, {self._numbers[cells]}, 0, {cells}\n",
+                "log.txt": f"Call: {shell_line(['aparamils', 'paramils', *argv])}\n\n",
+                "runlog.txt": "",
+            }
+        )
         self._save_pairs()
         self.say(f"seed: {self._scenario.search.seed}\n{title}")
 
@@ -77,23 +73,23 @@ class Output(Observer):
             f"Test {quality}: {tested}, based on {test_runs} independent runs "
             f"with cutoff {_seconds(self._scenario.target.cutoff)}",
         ]
-        write_atomically(self._path("test.txt"), f"{tested}\n")
-        write_atomically(self._path("result.txt"), "\n".join(lines) + "\n")
+        self._files.write(self._files.path("test.txt"), f"{tested}\n")
+        self._files.write(self._files.path("result.txt"), "\n".join(lines) + "\n")
         self.say("\n".join(["", _RULE, "ParamILS is finished.", _RULE, *lines, _RULE]))
 
     def say(self, text: str) -> None:
-        self._write("log.txt", text)
+        self._files.append("log.txt", text)
         if self._flags["output_level"] >= 50:
             with suppress(OSError):  # a closed pipe must not end the search
                 print(printable(text), flush=True)
 
     def note(self, text: str) -> None:
-        self._write("log.txt", text)
+        self._files.append("log.txt", text)
 
     def warning(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            self._write("log.txt", f"WARNING: {text}")
+            self._files.append("log.txt", f"WARNING: {text}")
             tell(f"warning: {text}")
 
     def new_incumbent(self, incumbent: Incumbent) -> None:
@@ -108,19 +104,24 @@ class Output(Observer):
         cells, cost, own = self._cells(incumbent.assignment), _cost(incumbent.cost), time.process_time()
         charged, iteration = self.spent.cpu + incumbent.cpu, self.spent.iterations + incumbent.iteration
         row = (round(charged, 6), cost, incumbent.runs, iteration, _seconds(self.cutoff), cells)
-        self._write("traj.txt", ", ".join(map(str, row)))
+        self._files.append("traj.txt", ", ".join(map(str, row)))
         wall = self.spent.wall + incumbent.wall
-        self._write(
+        self._files.append(
             "traj.csv", f"{charged + own:.6f}, {cost}, {wall:.6f}, {self._numbers[cells]}, {own:.6f}, {cells}"
         )
 
     def run_finished(self, request: RunRequest, result: RunResult) -> None:
         if not self._flags["userunlog"]:
             return
-        status = "CRASHED" if result.status is Status.CRASH else result.answer or result.status.upper()
+        from aparamils.targets.command import example_command  # the first files must not wait for this
+
+        # ParamILS knows no wrong answers, and its wrappers report one as a crash.
+        failed = result.status in (Status.CRASH, Status.WRONG)
+        decision = result.answer if result.answer in ("SAT", "UNSAT") else ""
+        status = "CRASHED" if failed else decision or result.status.upper()
         value = -1 if result.value is None else result.value
         length, quality = (value, -1) if self._scenario.objective.measure == "runlength" else (-1, value)
-        self._write(
+        self._files.append(
             "runlog.txt",
             f"{shell_line(example_command(self._scenario.spec, request) or [])}\n"
             f"Result for ParamILS: {status}, {result.runtime}, {length}, {quality}, {request.seed}",
@@ -138,26 +139,21 @@ class Output(Observer):
                 f"{prefix}instance_seed_file_saved-{instances.source.name}-numRun_{self._flags['numRun']}.txt"
             )
             text = "".join(f"{seed} {instance.name} {instance.specifics}\n" for instance, seed in rows)
-            write_atomically(self._stem.with_name(name), text)
+            self._files.write(self._files.path("log.txt").with_name(name), text)
 
     def _cells(self, assignment: Mapping[str, Value]) -> str:
         cells = _listed(assignment, "'")
         self._numbers.setdefault(cells, len(self._numbers) + 1)
         return cells
 
-    def _path(self, kind: str) -> Path:
-        name, extension = kind.split(".")
-        return self._stem.with_name(f"{self._stem.name}-{name}_{self._flags['numRun']}.{extension}")
 
-    def _write(self, kind: str, text: str) -> None:
-        with writing(self._path(kind)):
-            self._files[kind].write(text + "\n")
-            self._files[kind].flush()
+def _first_configuration(scenario: Scenario) -> Configuration:
+    """-init has made its values the default, so the search, which is slow to import, is rarely needed."""
+    if scenario.search.start == "default":
+        return scenario.search_space.default
+    from aparamils.search.search import first_configuration
 
-
-def _close(file: TextIO) -> None:
-    with suppress(OSError):  # the write that failed has been reported
-        file.close()
+    return first_configuration(scenario)
 
 
 def _listed(values: Mapping[str, Value], quote: str = "") -> str:

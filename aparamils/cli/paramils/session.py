@@ -1,19 +1,13 @@
 """One run of `aparamils paramils`: its stages, then the test of the incumbent."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import anyio
 
 from aparamils.cli.main import INTERRUPTED
-from aparamils.cli.paramils.deepening import Stage, plan_stages, stage_scenario
+from aparamils.cli.paramils.deepening import Stage, stage_scenario
 from aparamils.cli.paramils.output import Output
-from aparamils.cli.paramils.setup import set_up
-from aparamils.errors import InputError
-from aparamils.formats.legacy.entries import Entries
 from aparamils.runs.budget import Stop
 from aparamils.runs.records import RunResult
 from aparamils.runs.signals import run_interruptibly
@@ -23,35 +17,18 @@ from aparamils.session.result import STOP_REASONS, Result
 from aparamils.session.tuning import run_session
 from aparamils.session.workers import open_runs
 from aparamils.space.configuration import Configuration
-from aparamils.store.files import writing
-from aparamils.store.folder import SessionFolder
 from aparamils.validation.batch import run_batch
 
 _CACHE = "aparamils-cache.sqlite"
 
 
-def run(flags: Mapping[str, Any], entries: Entries, argv: list[str]) -> int:
-    scenario, stem = set_up(flags, entries)
-    stages = plan_stages(scenario, flags)
-    outdir = scenario.out
-    assert outdir is not None
-    folder = outdir / f"aparamils-run{flags['numRun']}"
-    if SessionFolder(folder).is_locked():
-        raise InputError(
-            f"run {flags['numRun']} is already in progress here", "Give another -numRun.", where=str(outdir)
-        )
-    with writing(outdir):
-        outdir.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        output = Output(scenario, outdir / stem, flags, stack)
+def search_and_test(scenario: Scenario, stages: list[Stage], folder: Path, output: Output) -> int:
+    async def work(stop: Stop) -> int:
+        await _search(scenario, stages, folder, output, stop)
+        output.finish(*await _test(scenario, folder.parent / _CACHE, output, stop))
+        return INTERRUPTED if stop.reason else 0
 
-        async def work(stop: Stop) -> int:
-            output.begin(argv)
-            await _search(scenario, stages, folder, output, stop)
-            output.finish(*await _test(scenario, outdir / _CACHE, output, stop))
-            return INTERRUPTED if stop.reason else 0
-
-        return run_interruptibly(work)
+    return run_interruptibly(work)
 
 
 async def _search(scenario: Scenario, stages: list[Stage], folder: Path, output: Output, stop: Stop) -> None:
@@ -70,7 +47,7 @@ async def _search(scenario: Scenario, stages: list[Stage], folder: Path, output:
         result = await run_session(
             staged, out=folder, cache=folder.parent / _CACHE, fresh=True, observer=output, stop=stop
         )
-        output.spent.add(result)
+        output.spent.add(result.wall, result.cpu, result.counts.executed, result.iterations)
     if result:
         output.say(f"The search ended after {output.spent.runs} runs: {STOP_REASONS[result.stop_reason]}.")
         for warning in _failures(result):

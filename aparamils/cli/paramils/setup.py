@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from aparamils.errors import InputError
+from aparamils.formats import values
 from aparamils.formats.legacy.entries import Entries, Entry, read_entries
 from aparamils.formats.legacy.reader import is_unlimited, legacy_scenario
 from aparamils.formats.load import file_kind
-from aparamils.formats.tables import values
 from aparamils.formats.text import expand, numbered_lines, read_text
 from aparamils.scenario.model import Scenario, SearchSettings
+from aparamils.space.configuration import spell
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.parameter import Choice, Parameter, Range, as_number
 from aparamils.space.space import Space, compile_space
@@ -119,9 +120,10 @@ def _stem(scenario: Scenario, entries: Entries, flags: Mapping[str, Any]) -> str
 
 
 def _initial(init: str, scenario: Scenario, warnings: list[str]) -> dict[str, str]:
-    space, named = scenario.space, scenario.search.start
+    space = scenario.space
     if init in ("0", "1"):
-        return {} if isinstance(named, str) else {name: str(value) for name, value in named.items()}
+        named = next(iter(scenario.search.start_values), {})
+        return {name: spell(value) for name, value in named.items()}
     line = next((line for _, line in numbered_lines(read_text(init))), "")
     start = _assignment(line, init)
     warnings += [

@@ -1,3 +1,1 @@
 """The tables of a scenario, from TOML or from code, checked key by key."""
-
-from aparamils.formats import values as values

@@ -41,6 +41,8 @@ class Calls:
         self._worker: Channel | None = None
         self._base = 0.0
         """The CPU time that the worker had used before this run."""
+        self._unseen = 0.0
+        """The part of that which a look does not show: macOS does not tell the time of ended children."""
 
     def run(self, order: Order) -> Outcome:
         """An order without arguments only loads the function."""
@@ -81,6 +83,7 @@ class Calls:
             return self._with_output(outcome, "")
         timing, returned = Timing(*message[0]), Returned(*message[1])
         leaves_processes = self._has_company()
+        self._unseen = max(timing.total_cpu - sum(each.cpu + each.children_cpu for each in tree.samples), 0.0)
         peak = max(timing.memory, tree.peak_total, SMALLEST_PEAK)
         limit = "memory" if timing.memory > memory or timing.error == "MemoryError" else ""
         outcome = Outcome(
@@ -153,7 +156,9 @@ class Calls:
         if self._host is not None and self._host is not channel:
             deaths.append(self._host.fileno())
         while (message := channel.take()) is None:
-            if limit := self._watch.until_readable([channel.fileno(), *deaths], order, started, self._base):
+            if limit := self._watch.until_readable(
+                [channel.fileno(), *deaths], order, started, self._base - self._unseen
+            ):
                 raise _NoMessage(limit)
             try:
                 channel.fill(socket.MSG_DONTWAIT)
@@ -185,6 +190,7 @@ class Calls:
         assert self._host is not None
         self._tree.reset()
         self._tree.exit_codes.clear()
+        self._unseen = 0.0
         ours, theirs = socket.socketpair()
         self._worker = Channel(ours)
         # macOS may collect a socket whose only reference is in a message, so ours stays open until the reply.

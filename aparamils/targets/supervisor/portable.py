@@ -8,6 +8,7 @@ import psutil
 from .tree import Sample, Tree
 
 _MARKER = "APARAMILS_SUPERVISOR"
+_STATES: dict[str, str] = {psutil.STATUS_RUNNING: "R", psutil.STATUS_STOPPED: "T"}
 
 
 class PortableTree(Tree):
@@ -78,6 +79,5 @@ class PortableTree(Tree):
                 return None
             times = process.cpu_times()
             own, children = times.user + times.system, times.children_user + times.children_system
-            return Sample(
-                process.pid, own, children, process.memory_info().rss, process.num_threads(), astray
-            )
+            resident, state = process.memory_info().rss, _STATES.get(process.status(), "")
+            return Sample(process.pid, own, children, resident, process.num_threads(), astray, state)
