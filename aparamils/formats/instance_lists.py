@@ -1,10 +1,12 @@
-"""Instance list files: `[seed] name [specifics]` on each line, plain or quoted."""
+"""Instance list files: `[seed] name [specifics]` on each line, plain or quoted, or else a table."""
 
 import os
 import re
 from pathlib import Path
 
 from aparamils.errors import InputError
+from aparamils.formats.instance_columns import doubt
+from aparamils.formats.instance_tables import TableReader, is_filler
 from aparamils.formats.text import absolute, at_home, numbered_lines, read_text
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet
@@ -15,7 +17,10 @@ _SEED = re.compile(r"[+-]?[0-9]{1,19}")
 _CELL = re.compile(r'"((?:[^"]|"")*+)"\s*[,;]?\s*|([^\s",;]+)[,;](?=")|([^\s"]\S*)\s*')
 _QUOTED_CELL = re.compile(r'(?:^|^[+-]?[0-9]+[\s,;]+|^\S+\s+)"')
 _COMMENT = re.compile(r"\s#")
-_MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~]')
+_MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~`]|^[,;|]', re.MULTILINE)
+_FILLER = '",;|`'
+_SAMPLE = 4096
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _MOST_BLANKS = 20
 
 
@@ -35,20 +40,41 @@ def read_instance_list(
         directory: Where relative names start; it tells a name with blanks from a name with specifics.
         seeded: Whether the first column is a seed. None: yes, if every line has an integer and more.
     """
-    text = read_text(path)
+    text = _read(path)
     if text.count("\n") >= MAX_INSTANCES:
         check_count(len(re.findall(r"(?m)^[ \t]*[^\s#]", text)), str(path))
-    if not seeded and not _MORE_THAN_NAMES.search(text):
-        return InstanceSet(tuple(map(Instance, dict.fromkeys(text.split()))), source=absolute(path))
     splitter = _Splitter([directory or Path(), path.parent], path)
-    lines = list(numbered_lines(text))
+    if table := TableReader(path, splitter.is_file, splitter.words).read(text, seeded):
+        instances = [
+            each._replace(name=at_home(each.name)) if each.name[0] == "~" else each
+            for each in table.instances
+        ]
+        if table.seeds is None:
+            return InstanceSet(tuple(dict.fromkeys(instances)), None, absolute(path), tuple(table.notes))
+        return InstanceSet(tuple(instances), tuple(table.seeds), absolute(path), tuple(table.notes))
+    start = [line for _, line in numbered_lines(text[:_SAMPLE]) if not is_filler(line)][:20]
+    notes = tuple(doubt(path, start, splitter.is_file))
+    if not seeded and not _MORE_THAN_NAMES.search(text):
+        return InstanceSet(tuple(map(Instance, dict.fromkeys(text.split()))), None, absolute(path), notes)
+    lines = [each for each in numbered_lines(text) if each[1][0] not in _FILLER or not is_filler(each[1])]
     if seeded is None:
         seeded = bool(lines) and _starts_with_seeds(lines, splitter)
     if not seeded:
-        instances = dict.fromkeys([splitter.instance(number, line) for number, line in lines])
-        return InstanceSet(tuple(instances), source=absolute(path))
+        distinct = dict.fromkeys([splitter.instance(number, line) for number, line in lines])
+        return InstanceSet(tuple(distinct), None, absolute(path), notes)
     pairs = [splitter.pair(number, line) for number, line in lines]
     return InstanceSet(tuple([pair[1] for pair in pairs]), tuple([pair[0] for pair in pairs]), absolute(path))
+
+
+def _read(path: Path) -> str:
+    try:
+        return read_text(path)
+    except InputError as error:
+        if path.suffix.lower() in _WORKBOOKS and "not a text file" in error.cause:
+            raise InputError(
+                "this is a workbook, not a list", "Save its sheet as CSV.", where=str(path)
+            ) from None
+        raise
 
 
 def _starts_with_seeds(lines: list[tuple[int, str]], splitter: "_Splitter") -> bool:
@@ -61,7 +87,22 @@ class _Splitter:
     def __init__(self, folders: list[Path], path: Path) -> None:
         self._folders = folders
         self._path = path
+        self._exists: dict[str, bool] = {}
         self._first_words: dict[str, set[str]] = {}
+
+    def is_file(self, name: str) -> bool:
+        """A folder may be an instance too."""
+        if name not in self._exists:
+            paths = (os.path.join(base, at_home(name)) for base in self._folders)
+            self._exists[name] = bool(name.strip("./")) and any(map(os.path.exists, paths))
+        return self._exists[name]
+
+    def words(self, number: int, line: str) -> list[str]:
+        """The cells of a line, which may follow a seed."""
+        first, *rest = line.split(None, 1)
+        if rest and rest[0][0] != "#" and '"' not in line and _SEED.fullmatch(first):
+            return [first, *self.words(number, rest[0])]
+        return self._cells(number, line)
 
     def has_seed(self, number: int, line: str) -> bool:
         cells = self._cells(number, line)

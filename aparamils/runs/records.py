@@ -77,9 +77,10 @@ class Failure:
     def __str__(self) -> str:
         output = "".join(f"\n    {line}" for line in self.output.splitlines()) or " none"
         cause = f"{self.kind}: {self.detail}" if self.detail else self.kind
+        status = f"  exit status: {self.exit_status}\n" if self.exit_status != "none" else ""
         return (
             f"  cause: {cause}\n  command: {self.command}\n  folder: {self.directory}\n"
-            f"  exit status: {self.exit_status}\n  last output:{output}"
+            f"{status}  last output:{output}"
         )
 
 

@@ -1,12 +1,17 @@
+import errno
+import os
 import re
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 
 import pytest
 from legacy_kit import WRAPPER, write_legacy
 
 from aparamils.cli.main import main
+from aparamils.cli.paramils.files import Files
+from aparamils.errors import StoreError
 
 STEM = "focused-runs3-runobjruntime-overallobjmean10-maxit200000000-bm2-time5.0-tunerTime60.0-algoAlgo"
 CALL = ["paramils", "-scenariofile", "scenario.txt", "-workers", "1", "-validN", "0", "-N", "3"]
@@ -135,3 +140,49 @@ def test_runs_share_an_outdir_flush_their_rows_and_end_cleanly_on_sigterm(folder
             assert process.returncode == 130
     assert len(rows(folder)) >= before
     assert len(list(folder.glob("out/*-result_?.txt"))) == 2
+
+
+WATCH_IMPORTS = """
+import glob, os, signal, sys
+from aparamils.cli.main import main
+
+class Watcher:
+    def find_spec(self, name, path, target=None):
+        if name in ("numpy", "sqlite3", "asyncio", "aparamils.cli.paramils.session"):
+            sys.meta_path.remove(self)
+            for path in sorted(glob.glob("out/*.*")):
+                print(path.rpartition("-")[2], open(path).read().count("\\n"))
+            os.kill(os.getpid(), signal.SIGTERM)
+
+sys.meta_path.insert(0, Watcher())
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def test_the_files_are_there_before_any_slow_import_and_a_signal_then_still_gets_a_summary(folder):
+    command = [sys.executable, "-c", WATCH_IMPORTS, *CALL, "-numRun", "0", "-output_level", "0"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    lines = dict(line.split() for line in done.stdout.splitlines())
+    assert (lines["traj_0.txt"], lines["traj_0.csv"], lines["runlog_0.txt"]) == ("2", "2", "0")
+    assert {"log_0.txt", "numRun_0.txt"} <= lines.keys()
+    assert done.returncode == 130 and list(folder.glob("out/*result_0.txt"))
+
+
+def test_a_long_row_is_one_write_and_a_full_disk_leaves_no_part_of_it(folder, monkeypatch):
+    real, sizes = os.write, []
+
+    def write(descriptor, data):
+        sizes.append(len(data))
+        if len(sizes) == 3:
+            raise OSError(errno.ENOSPC, "full")
+        return real(descriptor, data if len(sizes) == 1 else data[:5])
+
+    with ExitStack() as stack:
+        files = Files(folder / "stem", 0, stack)
+        files.begin({"traj.txt": "Run 1\n"})
+        with monkeypatch.context() as patch, pytest.raises(StoreError, match="full"):
+            patch.setattr(os, "write", write)
+            files.append("traj.txt", "x" * 20_000)
+            files.append("traj.txt", "y" * 10)
+    assert sizes[0] == 20_001
+    assert files.path("traj.txt").read_text() == "Run 1\n" + "x" * 20_000 + "\n"

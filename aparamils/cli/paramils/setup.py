@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from aparamils.errors import InputError
 from aparamils.formats import values
+from aparamils.formats.dialects import file_kind
 from aparamils.formats.legacy.entries import Entries, Entry, read_entries
 from aparamils.formats.legacy.reader import is_unlimited, legacy_scenario
-from aparamils.formats.load import file_kind
 from aparamils.formats.text import expand, numbered_lines, read_text
 from aparamils.scenario.model import Scenario, SearchSettings
 from aparamils.space.configuration import spell
