@@ -1,7 +1,7 @@
 """Turns requests for runs into as few processes as possible, on a fixed number of worker slots."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import anyio
@@ -32,10 +32,15 @@ class Job(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Flight:
+class _PendingRun:
     job: Job
-    landed: anyio.Event = field(default_factory=anyio.Event)
+    ended: anyio.Event | None = None
+    """Made only for a run that somebody waits for."""
     started: float | None = None
+
+    async def wait(self) -> None:
+        self.ended = self.ended or anyio.Event()
+        await self.ended.wait()
 
 
 class Broker:
@@ -60,7 +65,7 @@ class Broker:
         """Told of every run that was executed."""
         self._runner = runner
         self._slots = Slots(workers)
-        self._flights: dict[RunKey, _Flight] = {}
+        self._pending: dict[RunKey, _PendingRun] = {}
         self._confirmations: dict[Pair, int] = {}
         self._unclaimed: set[RunKey] = set()
         self._slot_idle: anyio.Event | None = None
@@ -75,13 +80,13 @@ class Broker:
         while (result := self.cache.lookup(key, captime)) is None:
             if self.referee.is_wrong(configuration):
                 return RunResult(Status.WRONG, 0.0, captime, 0.0, 0.0)
-            if (flight := self._flights.get(key)) is not None:
+            if (run := self._pending.get(key)) is not None:
                 self.wake()
-                await flight.landed.wait()
+                await run.wait()
             elif self._may_start():
                 self._unclaimed.discard(key)
                 job = Job(configuration, pair, captime, chain)
-                return await self._reviewed(job, await self._fly(self._book(job)))
+                return await self._reviewed(job, await self._run_now(job))
             else:
                 await self._await_last_runs()
         if key in self._unclaimed:
@@ -98,9 +103,9 @@ class Broker:
             await self.cache.prepare(pair.instance)
         job = Job(configuration, pair, captime)
         self.referee.configurations.setdefault(configuration.id, configuration)
-        while (flight := self._flights.get(job.key)) is not None:
-            await flight.landed.wait()
-        return await self._fly(self._book(job), fresh=True)
+        while (run := self._pending.get(job.key)) is not None:
+            await run.wait()
+        return await self._run_now(job, fresh=True)
 
     async def confirm_disputes(self) -> None:
         """Run the default again wherever that decides whether an answer is wrong."""
@@ -115,16 +120,16 @@ class Broker:
         self.wake()
 
     def is_running(self, key: RunKey) -> bool:
-        return key in self._flights
+        return key in self._pending
 
     def pending(self) -> list[Job]:
         """The jobs that hold a slot or wait for one."""
-        return [flight.job for flight in self._flights.values()]
+        return [run.job for run in self._pending.values()]
 
     def running(self) -> list[tuple[Job, float]]:
         """The jobs that hold a slot, with their wall seconds so far."""
         now = anyio.current_time()
-        return [(f.job, now - f.started) for f in self._flights.values() if f.started is not None]
+        return [(r.job, now - r.started) for r in self._pending.values() if r.started is not None]
 
     async def fill_idle_slots(self, suggest: Callable[[], Iterator[Job]]) -> None:
         """Until cancelled, give slots that nobody asks for to runs that will probably be asked for.
@@ -132,17 +137,20 @@ class Broker:
         A chain that waits for a run gets that run's slot back before this task wakes, so these runs
         need never be interrupted to make room.
         """
-        async with anyio.create_task_group() as runs:
+        async with anyio.create_task_group() as tasks:
             while True:
-                if self._has_idle_slot():
-                    for job in suggest():
-                        if self._is_wanted(job):
-                            self._unclaimed.add(job.key)
-                            runs.start_soon(self._fly_ahead, self._book(job))
-                            if not self._has_idle_slot():
-                                break
+                for run in self._book_ahead(suggest):
+                    tasks.start_soon(self._run_ahead, run, suggest)
                 self._slot_idle = anyio.Event()
                 await self._slot_idle.wait()
+
+    def _book_ahead(self, suggest: Callable[[], Iterator[Job]]) -> Iterator[_PendingRun]:
+        for job in suggest() if self._has_idle_slot() else ():
+            if self._is_wanted(job):
+                self._unclaimed.add(job.key)
+                yield self._book(job)
+                if not self._has_idle_slot():
+                    return
 
     async def _reviewed(self, job: Job, result: RunResult) -> RunResult:
         await self._confirm(job.key)
@@ -159,56 +167,66 @@ class Broker:
                     return
 
     def _may_start(self) -> bool:
-        return len(self._flights) < self.ledger.runs_left and self.ledger.stop.reason is None
+        return len(self._pending) < self.ledger.runs_left and self.ledger.stop.reason is None
 
     def _is_wanted(self, job: Job) -> bool:
-        if job.key in self._flights or self.referee.is_wrong(job.configuration):
+        if job.key in self._pending or self.referee.is_wrong(job.configuration):
             return False
         self.referee.configurations.setdefault(job.configuration.id, job.configuration)
         return self.cache.lookup(job.key, job.captime) is None
 
     def _has_idle_slot(self) -> bool:
-        return len(self._flights) < self.workers and self._may_start()
+        return len(self._pending) < self.workers and self._may_start()
 
     def wake(self) -> None:
         """Have `fill_idle_slots` look for work again."""
-        if self._slot_idle is not None and len(self._flights) < self.workers:
+        if self._slot_idle is not None and len(self._pending) < self.workers:
             self._slot_idle.set()
 
     async def _await_last_runs(self) -> None:
-        if self._flights:
-            await next(iter(self._flights.values())).landed.wait()
+        if self._pending:
+            await next(iter(self._pending.values())).wait()
             return
         await checkpoint()  # so that other chains see the last results
         self.ledger.stop.request("runs")
         await anyio.sleep_forever()
 
-    def _book(self, job: Job) -> _Flight:
-        flight = self._flights[job.key] = _Flight(job)
+    def _book(self, job: Job) -> _PendingRun:
+        run = self._pending[job.key] = _PendingRun(job)
         self.wake()
-        return flight
+        return run
 
-    def _land(self, flight: _Flight) -> None:
-        del self._flights[flight.job.key]
-        flight.landed.set()
-        self.wake()
+    def _release(self, run: _PendingRun) -> None:
+        del self._pending[run.job.key]
+        if run.ended is not None:
+            run.ended.set()
 
-    async def _fly_ahead(self, flight: _Flight) -> None:
-        job = flight.job
-        if not self.cache.is_ready(job.pair.instance):
-            await self.cache.prepare(job.pair.instance)
-        if self.cache.lookup(job.key, job.captime) is None:
-            await self._fly(flight)
-        else:
-            self._unclaimed.discard(job.key)
-            self._land(flight)
+    async def _run_now(self, job: Job, *, fresh: bool = False) -> RunResult:
+        try:
+            return await self._execute(self._book(job), fresh=fresh)
+        finally:
+            self.wake()
 
-    async def _fly(self, flight: _Flight, *, fresh: bool = False) -> RunResult:
-        job = flight.job
+    async def _run_ahead(self, run: _PendingRun | None, suggest: Callable[[], Iterator[Job]]) -> None:
+        """Unless a chain waited for a run, its slot goes straight on to the next."""
+        while run is not None:
+            job = run.job
+            if not self.cache.is_ready(job.pair.instance):
+                await self.cache.prepare(job.pair.instance)
+            if self.cache.lookup(job.key, job.captime) is None:
+                await self._execute(run)
+            else:
+                self._unclaimed.discard(job.key)
+                self._release(run)
+            run = None if run.ended else next(self._book_ahead(suggest), None)
+            self.wake()
+
+    async def _execute(self, run: _PendingRun, *, fresh: bool = False) -> RunResult:
+        job = run.job
         try:
             await self._slots.acquire()
             try:
-                flight.started = anyio.current_time()
+                run.started = anyio.current_time()
                 request = job.request
                 if fresh or self.inspect:
                     request = replace(request, fresh=fresh, inspect=True)
@@ -226,4 +244,4 @@ class Broker:
                 listener(job, result)
             return result
         finally:
-            self._land(flight)
+            self._release(run)

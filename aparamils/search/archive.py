@@ -76,15 +76,20 @@ class Archive:
 
     def offer(self, configuration: Configuration, chain: int) -> None:
         """Admit it if it has all the runs and no member covers it."""
-        if self.runs and self._evaluator.absorb(configuration, self.runs) >= self.runs:
+        evaluator = self._evaluator
+        if evaluator.known(configuration, 0) is None:  # as most probes
+            return
+        if evaluator.absorb(configuration, max(1, self.runs)) >= self.runs > 0:
             self._admit(configuration)
             self._publish(chain)
 
     def select(self, runs: int, chain: int) -> None:
         """Choose again, among all that have complete runs on that many pairs. Members win ties."""
         evaluator, earlier = self._evaluator, self.members
+        # `offer` has counted what runs they have, up to the earlier number.
+        others = [h.configuration for h in evaluator.histories() if len(h.costs) >= min(runs, self.runs)]
         self.runs, self.members = runs, []
-        for configuration in dict.fromkeys([*earlier, *(h.configuration for h in evaluator.histories())]):
+        for configuration in dict.fromkeys([*earlier, *others]):
             if evaluator.absorb(configuration, runs) >= runs:
                 self._admit(configuration)
         if not self.members:
@@ -132,6 +137,29 @@ class Archive:
         both = zip(own, self._evaluator.history(self._baseline).results, strict=False)
         solved = [each for each in both if each[0].status is each[1].status is Status.SUCCESS]
         return metric_means([each[0] for each in solved]), metric_means([each[1] for each in solved])
+
+    def expected_violation(
+        self, configuration: Configuration, n: int, rival: Configuration, runs: int
+    ) -> float:
+        """On `runs` pairs, if its metrics go on after the first `n` as the rival's do."""
+        if n == runs or not self._constraints:
+            return self.rank(configuration, n).violation
+        own, early = (self.paired_means(each, n)[0] for each in (configuration, rival))
+        late, of_default = self.paired_means(rival, runs)
+        means = {
+            name: mean * late[name] / early[name]
+            if min(mean, early[name]) > 0
+            else mean + late[name] - early[name]
+            for name, mean in own.items()
+            if name in early and name in late
+        }
+        return max(constraint.violation({**own, **means}, of_default) for constraint in self._constraints)
+
+    def nearest_to_the_bounds(self) -> Configuration:
+        """Of those that have all the runs, the one that meets or misses the constraints most narrowly."""
+        histories = self._evaluator.histories() if self._constraints and self.runs else []
+        complete = [history.configuration for history in histories if len(history.costs) >= self.runs]
+        return min(complete, key=lambda c: abs(self.rank(c, self.runs).violation), default=self.members[0])
 
     def standing(self) -> Standing:
         is_front = self.versus and self.runs and self.is_feasible

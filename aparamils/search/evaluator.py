@@ -79,7 +79,7 @@ class Evaluator:
         self.capping = settings.capping if self.scorer.cappable else "none"
         self.incumbent = start
         self.batches: dict[int, Batch] = {}
-        self.lessons = 0
+        self.new_results = 0
         """How many answers were new to this search. While it stands still, the search is in a rut."""
         self.broker = broker
         self.listeners: list[Callable[[Configuration, Pair, RunResult], None]] = []
@@ -270,7 +270,7 @@ class Evaluator:
         index = len(history.costs)
         pair = self.pairs[index]
         result = await self.ask(configuration, pair, captime, chain)
-        self.lessons += 1
+        self.new_results += 1
         if len(history.costs) > index:
             return  # another chain asked for the same run
         if result.status is Status.TIMEOUT and captime < self.scorer.cutoff:

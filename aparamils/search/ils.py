@@ -115,7 +115,7 @@ class _Chain:
         self._better: Better = BetterN(evaluator, index)
         if settings.strategy == "focused":
             self._better = BetterFocused(evaluator, index, stop_on_tie=settings.stop_on_tie)
-        self._lessons = 0
+        self._results_before = 0
         self._idle_rounds = 0
 
     async def run(self, start: Configuration, others: Sequence[Configuration], random_starts: int) -> None:
@@ -180,10 +180,12 @@ class _Chain:
     async def _can_go_on(self) -> bool:
         if self._evaluator.broker.ledger.stop.reason is not None:
             return False
-        self._idle_rounds = self._idle_rounds + 1 if self._evaluator.lessons == self._lessons else 0
+        self._idle_rounds = (
+            self._idle_rounds + 1 if self._evaluator.new_results == self._results_before else 0
+        )
         if self._idle_rounds >= _IDLE_ROUNDS and not await self._sweep.learn_something(self._index):
             return False
-        self._lessons = self._evaluator.lessons
+        self._results_before = self._evaluator.new_results
         return True
 
     def _announce(self, rival: Configuration, source: Iterable[Configuration]) -> Challengers:

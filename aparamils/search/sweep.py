@@ -32,18 +32,19 @@ class Sweep:
         self._remaining = space.configurations()
         self._revisions = 0
 
-    async def learn_something(self, chain: int, lessons: int = 1) -> bool:
+    async def learn_something(self, chain: int, new_results: int = 1) -> bool:
         """False if every configuration has been settled against the incumbent."""
         evaluator = self._evaluator
         if evaluator.max_runs == UNLIMITED:
-            await self._extend(evaluator.incumbent_runs + lessons, chain)
+            await self._extend(evaluator.incumbent_runs + new_results, chain)
             return True
-        await self._extend(evaluator.max_runs, chain)
+        while evaluator.incumbent_runs < evaluator.max_runs:
+            await self._extend(evaluator.max_runs, chain)
         if self._revisions != evaluator.revisions:
             self._revisions, self._remaining = evaluator.revisions, self._space.configurations()
-        enough = evaluator.lessons + lessons
+        enough = evaluator.new_results + new_results
         for configuration in self._remaining:
             await self._compare(configuration, chain)
-            if evaluator.lessons >= enough or self._revisions != evaluator.revisions:
+            if evaluator.new_results >= enough or self._revisions != evaluator.revisions:
                 return True
         return self._revisions != evaluator.revisions

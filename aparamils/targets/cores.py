@@ -32,8 +32,8 @@ def core_warning(workers: int, root: Path = Path("/")) -> str:
     fast = _fast_cpus(root)
     if slow := len(_allowed_cpus()) - len(fast):
         warnings.append(
-            f"{slow} of the {slow + len(fast)} usable CPUs are slower than the others, so a run's time depends "
-            f"on where it lands; to use only the fast ones, start with `taskset -c {_spell_list(fast)}`"
+            f"{slow} of the {slow + len(fast)} usable CPUs are slower than the others, so a run's time "
+            f"depends on where it lands; to use only the fast ones, start with `taskset -c {_spell_list(fast)}`"
         )
     return ". ".join(warnings)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from aparamils.errors import InputError
 
-from . import STORED, scaling
+from . import STORED, ablation, scaling
 from .figures import Results, by_problem, compared
 from .rows import MAIN, ROWS, Row
 from .trials import Outcome, Trial, run_trial
@@ -91,6 +91,9 @@ def report(arguments: Namespace) -> None:
     if arguments.peers:
         _store_peers(arguments.peers, [trial for each in trials.values() for trial in each])
         return
+    if arguments.ablate:
+        _ablate(trials, _settings(arguments.set) or ablation.OFF, arguments.jobs, arguments.save)
+        return
     if arguments.against and not arguments.against.is_file():
         raise InputError(f"there is no file {arguments.against}", "--save writes one.")
     saved = read(arguments.against) if arguments.against else None
@@ -106,6 +109,23 @@ def report(arguments: Namespace) -> None:
         if arguments.details:
             for problem, each in by_problem(results).items():
                 _print(f"- {problem}", ROWS[name], each, saved)
+
+
+def _ablate(trials: dict[str, list[Trial]], changes: dict[str, Any], jobs: int, path: Path | None) -> None:
+    """Sessions that `path` already holds are not repeated."""
+    columns, saved = [], read(path) if path else {}
+    for name, wanted in trials.items():
+        new = _run(
+            partial(ablation.run_changed, changes=changes), [t for t in wanted if t not in saved], jobs
+        )
+        if path:
+            save(path, new)
+        results = {trial: new.get(trial) or saved[trial] for trial in wanted}
+        columns.append(ablation.effects(ROWS[name].figure, results, changes))
+    _line(["Setting", *(f"{name} (n={len(each)})" for name, each in trials.items())])
+    _line(["---"] * (1 + len(trials)))
+    for (name, value), *cells in zip(changes.items(), *columns, strict=True):
+        _line([f"{name} = {json.dumps(value)}", *cells])
 
 
 def _store_peers(peers: list[str], trials: list[Trial]) -> None:

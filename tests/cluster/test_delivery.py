@@ -7,10 +7,10 @@ from pathlib import Path
 import anyio
 import numpy as np
 import pytest
-from aparamils.targets.functions.packing import packed
 from target_kit import request, spec_for
 
 from aparamils.cluster import delivery
+from aparamils.targets.functions.packing import packed
 
 pytestmark = pytest.mark.anyio
 

@@ -6,7 +6,7 @@ import sys
 from collections import defaultdict
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scripted import Scripted, choices, run_search, search
 
@@ -21,7 +21,7 @@ WORKERS = st.sampled_from([1, 2, 5, 24])
 
 
 def quickly(examples):
-    return settings(derandomize=True, deadline=None, max_examples=examples)
+    return settings(derandomize=True, deadline=None, max_examples=examples, phases=[Phase.generate])
 
 
 def world(seed, instances, **objective):

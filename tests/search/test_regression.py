@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from aparamils.search.guided.regression import linearise
+from aparamils.search.guided.model.regression import linearise
 
 
 def location(responses, caps):

@@ -12,7 +12,7 @@ from itertools import islice, zip_longest
 from aparamils.scenario.model import SearchSettings
 from aparamils.search.archive import Archive
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.guided.model import Model
+from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.probing import Prober
 from aparamils.search.guided.racing import Race
 from aparamils.search.guided.schedule import Schedule
@@ -46,20 +46,20 @@ class Chain:
         await self._descend(await self._perturb(optimum))
 
     async def _descend(self, current: Configuration) -> Configuration:
-        """First improvement, with the model's share of the runs between every two neighbours."""
         self.steps.restart()
-        while (better := await self._improve(current)) is not None:
+        while (better := await self._first_improvement(current)) is not None:
             self.steps.moved(current, better)
             await self.race.challenge(better, self.evaluator.incumbent, self.settings.race_margin, self.index)
             current = better
         self.evaluator.broker.ledger.count_iteration()
         return current
 
-    async def _improve(self, current: Configuration) -> Configuration | None:
+    async def _first_improvement(self, current: Configuration) -> Configuration | None:
+        """A neighbour that wins its race, or what has taken the place of `current` in the archive."""
         is_member = current in self.archive.members
-        patience = (len(current.active) + 8) * (1 if not is_member or self.archive.versus else 6)
+        patience = 2 * (len(current.active) + 8) * (6 if is_member and not self.archive.versus else 1)
         await self._learn()
-        for neighbour in islice(await self._neighbours(current), patience):
+        for neighbour in filter(None, islice(self._neighbours(current), patience)):
             if is_member and current not in self.archive.members:
                 break
             if await self.race.challenge(neighbour, current, self.settings.race_margin, self.index):
@@ -69,35 +69,35 @@ class Chain:
         return self.rng.choice(self.archive.members) if is_overtaken else None
 
     async def _learn(self) -> None:
-        """Probe until the model has had its share, and race what it comes to favour."""
-        model, race, schedule, settings = self.model, self.race, self.schedule, self.settings
+        """Between two neighbours: probe until the model has had its share, and race what it favours."""
+        model, race, schedule, index = self.model, self.race, self.schedule, self.index
         while True:
             await model.refresh()
-            await race.keep_up(schedule.runs_due, self.index)
+            await race.keep_up(schedule.runs_due, index)
             if schedule.final_due:
-                await self._final()
-            elif schedule.is_probe_due(model.gain) and (job := next(self.prober.jobs(self.index), None)):
-                await self.evaluator.ask(*job)
+                async with schedule.final_lock:  # the other chains wait, and their workers help
+                    if schedule.final_due:
+                        await model.refresh(force=True)
+                        await race.final(model.favourites, index)
+                        schedule.final_held()
+            elif schedule.probe_due and (probe := next(self.prober.jobs(index), None)):
+                await self.evaluator.ask(*probe)
             elif model.gain:
-                favourite, model.gain = model.favourites[0], 0.0
+                favourite, model.gain = model.favourites[0], 0
                 await race.challenge(
-                    favourite, self.evaluator.incumbent, settings.favourite_margin, self.index
+                    favourite, self.evaluator.incumbent, self.settings.favourite_margin, index
                 )
             else:
                 return
 
-    async def _final(self) -> None:
-        """The other chains wait meanwhile, and their workers do the finalists' runs."""
-        async with self.schedule.final_lock:
-            if self.schedule.final_due:
-                await self.model.refresh(force=True)
-                await self.race.final(self.model.favourites, self.schedule.runs_to_cover, self.index)
-                self.schedule.final_held()
-
-    async def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
-        """The model's moves in its order, in turn with steps along the ranges."""
-        turns = zip_longest(await self.model.neighbours(current), self.steps.around(current))
-        return filter(None, joined.from_iterable(turns))
+    def _neighbours(self, current: Configuration) -> Iterator[Configuration | None]:
+        """One-exchange moves, steps along the ranges and jumps, in turn."""
+        moves = (
+            self.space.neighbours(current, self.rng),
+            self.steps.around(current),
+            self.model.jumps(current),
+        )
+        return joined.from_iterable(zip_longest(*moves))
 
     async def _perturb(self, optimum: Configuration) -> Configuration:
         if self.rng.random() < self.search.restart_probability:

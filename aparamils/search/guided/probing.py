@@ -12,12 +12,16 @@ from aparamils.runs.cache import RunKey
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.search.evaluator import Evaluator
-from aparamils.search.guided.model import Model
+from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.schedule import Schedule
 from aparamils.search.guided.settings import Settings
 
 _REMEMBERED = 40
 _TRIES = 3
+_LEAST_CHANCE = 0.05
+_USUAL_NOISE = 0.7
+_NEAR_THE_BEST, _BEYOND_DOUBT = 0.3, 1.5
+"""In log time: how far above the incumbent a time still matters, and above its prediction it may be."""
 
 
 class Prober:
@@ -30,10 +34,7 @@ class Prober:
         settings: Settings,
         seed: str,
     ) -> None:
-        self._evaluator = evaluator
-        self._model = model
-        self._schedule = schedule
-        self._settings = settings
+        self._evaluator, self._model, self._schedule, self._settings = evaluator, model, schedule, settings
         self._random = random.Random(f"probes {seed}")
         self._caps = evaluator.scorer.timed and scenario.search.capping != "none"
         self._time_is_all = not (scenario.constraints or scenario.objective.versus)
@@ -51,16 +52,14 @@ class Prober:
                 if broker.cache.lookup(job.key, job.captime) is None and not broker.is_running(job.key):
                     if not broker.referee.is_wrong(configuration):
                         self._pending.add(job.key)
-                        self._model.probe_taken()
+                        self._model.probes_taken += 1
                         yield job
                     break
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        instance, is_probe = job.pair.instance, job.key in self._pending
-        self._schedule.charge(job, result, is_probe=is_probe)
-        if is_probe:
-            self._pending.remove(job.key)
-            self._model.adapt_trust(solved=result.status is Status.SUCCESS)
+        self._schedule.charge(job, result, is_probe=job.key in self._pending)
+        self._pending.discard(job.key)
+        instance = job.pair.instance
         if result.status is Status.SUCCESS:
             self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
         elif instance not in self._times:
@@ -74,7 +73,7 @@ class Prober:
         while True:
             pair = evaluator.pairs[self._random.randrange(min(pool, evaluator.max_runs))]
             if not bias or self._random.random() < max(
-                0.05, math.exp(-bias * max(self._effect(pair.instance)[0], 0))
+                _LEAST_CHANCE, math.exp(-bias * self._effect(pair.instance)[0])
             ):
                 return pair
 
@@ -91,10 +90,14 @@ class Prober:
             seconds = 2 * max(history.costs, default=math.inf)
         else:
             effect, variance = self._effect(instance)
-            deviation = math.sqrt(model.surrogate.cost.noise**2 + variance)
-            margin = self._schedule.matured(*settings.cap_margins) * max(0.6, deviation / 0.7) ** 0.5
-            # Under a constraint a slow run may be the best, and only a complete one shows its metrics.
-            response = min(response, model.incumbent_response + 0.3) if self._time_is_all else response + 1.5
+            deviation = math.sqrt(model.noise**2 + variance) / _USUAL_NOISE
+            margins = settings.cap_margins  # where only runs are counted, a tight cap wastes one
+            margin = self._schedule.matured(*margins) if self._schedule.time_is_scarce else margins[1]
+            margin *= math.sqrt(max(0.6, deviation))
+            if self._time_is_all:
+                response = min(response, model.incumbent_response + _NEAR_THE_BEST)
+            else:  # under a constraint a slow run may be the best, and only a complete one shows its metrics
+                response += _BEYOND_DOUBT
             seconds = math.exp(min(response + effect + margin, 50))
         seconds = max(seconds, settings.cap_floor * history.seconds / max(1, len(history.costs)))
         return evaluator.captime(min(seconds, self._ceiling(instance)) if self._time_is_all else seconds)
@@ -112,9 +115,8 @@ class Prober:
         if instance in self._times:
             return multiple * _lower_quartile(self._times[instance])
         others = [_lower_quartile(times) for times in islice(self._times.values(), _REMEMBERED)]
-        return max(
-            multiple * statistics.median(others or [math.inf]), 1.5 * self._longest_tried.get(instance, 0.0)
-        )
+        typical = statistics.median(others or [math.inf])
+        return max(multiple * typical, 1.5 * self._longest_tried.get(instance, 0))
 
 
 def _lower_quartile(times: deque[float]) -> float:

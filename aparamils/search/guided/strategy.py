@@ -16,7 +16,7 @@ from aparamils.scenario.model import Scenario
 from aparamils.search.archive import Archive
 from aparamils.search.evaluator import Evaluator
 from aparamils.search.guided.chain import Chain
-from aparamils.search.guided.model import Model
+from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.probing import Prober
 from aparamils.search.guided.racing import Race
 from aparamils.search.guided.schedule import Schedule
@@ -48,7 +48,7 @@ class Guided:
         self._scenario, self._evaluator, self._seed, self._starts = scenario, evaluator, seed, list(starts)
         self._archive = archive = Archive(scenario, evaluator)
         self._model = model = Model(scenario, evaluator, archive, settings, seed, offload)
-        self._schedule = Schedule(scenario, evaluator, archive, model.evidence, settings)
+        self._schedule = Schedule(scenario, evaluator, archive, model, settings)
         self._prober = Prober(scenario, evaluator, model, self._schedule, settings, seed)
         self._race = race = Race(evaluator, archive, model, settings)
         self._spare_runs = race.spare_runs(scenario.search_space.configurations())
@@ -57,7 +57,7 @@ class Guided:
         self.importance, self.standing, self.settle = model.importance, archive.standing, archive.settle
         self.resume = archive.resume
         evaluator.listeners.append(model.observe)
-        evaluator.broker.listeners += [self._run_finished, self._prober.run_finished]
+        evaluator.broker.listeners += [self._run_finished, self._prober.run_finished, race.run_finished]
         evaluator.broker.referee.listeners.append(model.revise)
 
     async def prepare(self) -> None:
@@ -75,12 +75,8 @@ class Guided:
 
     async def run_chain(self, index: int) -> None:
         scenario, evaluator, settings, race = self._scenario, self._evaluator, self._settings, self._race
-        space, ledger, rng = (
-            scenario.search_space,
-            evaluator.broker.ledger,
-            random.Random(f"{self._seed} {index}"),
-        )
-        # Under noise a fine step cannot be told from no step.
+        space, ledger = scenario.search_space, evaluator.broker.ledger
+        rng = random.Random(f"{self._seed} {index}")
         is_exact = scenario.target.deterministic and not evaluator.scorer.timed
         steps = Steps(space, settings.finest_step if is_exact else settings.finest_noisy_step, rng)
         parts = self._archive, self._model, self._prober, race, self._schedule, steps, settings
@@ -92,9 +88,9 @@ class Guided:
             await race.challenge(start, evaluator.incumbent, settings.final_margin, index)
         idle = 0
         while ledger.stop.reason is None:
-            lessons = evaluator.lessons + ledger.executed
+            before = evaluator.new_results + ledger.executed
             await chain.iterate()
-            idle = idle + 1 if lessons == evaluator.lessons + ledger.executed else 0
+            idle = idle + 1 if before == evaluator.new_results + ledger.executed else 0
             if idle >= _IDLE_ROUNDS and not await self._sweep.learn_something(
                 index, 1 + ledger.executed // 20
             ):
@@ -117,7 +113,7 @@ class Guided:
             yield job
             if self._scenario.budget.runs is not None and self._schedule.final_due:
                 return
-        if model.has_work or model.is_busy:
+        if model.has_work or model.lock.locked():
             self._model_wanted.set()
         else:
             for job in self._spare_runs:
@@ -126,7 +122,7 @@ class Guided:
     def _should_wait(self) -> bool:
         if has_work := self._model.has_work:
             self._model_wanted.set()
-        return self._model.is_quick and (has_work or self._model.is_busy)
+        return self._model.is_quick and (has_work or self._model.lock.locked())
 
     def _run_finished(self, job: Job, result: RunResult) -> None:
         self._model.observe(job.configuration, job.pair, result)

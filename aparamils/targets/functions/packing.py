@@ -32,7 +32,7 @@ def remember_settings() -> None:
 
 
 def check_function(spec: RunSpec) -> Function | None:
-    check = spec.answer and spec.answer.check
+    check = spec.answer.check if spec.answer else None
     return None if isinstance(check, tuple) else check
 
 

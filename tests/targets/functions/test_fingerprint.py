@@ -42,7 +42,9 @@ def test_it_depends_on_the_code_and_on_nothing_else(tmp_path, python):
     prints = []
     for number, cut in enumerate(["1:3", "1:3", "1:4"], 1):
         script = tmp_path / f"tune{number}.py"
-        script.write_text("\n" * number + SCRIPT.format(cut=cut, annotation="Undefined" if is_lazy else "dict"))
+        script.write_text(
+            "\n" * number + SCRIPT.format(cut=cut, annotation="Undefined" if is_lazy else "dict")
+        )
         env = {**os.environ, "PYTHONHASHSEED": str(number), "PYTHONPATH": str(ROOT)}
         prints.append(subprocess.check_output([python, script, str(number)], cwd=tmp_path, env=env))
     assert prints[0] == prints[1] != prints[2]

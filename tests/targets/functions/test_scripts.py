@@ -61,7 +61,8 @@ def test_it_sees_what_the_script_set_in_its_modules_and_the_cache_knows(script):
     shown = script(
         """
         import model
-        for goal, function in (3, lambda config: model.loss(config["x"])), (2, "model:solve"), (3, "model:solve"):
+        own = lambda config: model.loss(config["x"])
+        for goal, function in (3, own), (2, "model:solve"), (3, "model:solve"):
             model.GOAL, model.TABLE["offset"], model.Net.depth = goal, 10, 100
             result = tune(function, out="out")
             show([result.incumbent["x"], result.train_cost])

@@ -1,7 +1,7 @@
 """How the model sees a space: a configuration is a row of levels, and each level has features."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from graphlib import TopologicalSorter
 from itertools import pairwise
@@ -19,6 +19,9 @@ Bools = NDArray[np.bool_]
 
 _RANGE_LEVELS = 61
 _MOST_FEATURES = 48
+_LONGEST_STEP, _STEP_SHARE = 0.4, 0.75
+TINY = 1e-9
+"""Keeps divisors, variances and logarithms away from zero."""
 
 
 class Axis:
@@ -78,18 +81,44 @@ class Encoding:
         }
         """Of each conditional axis, parents before their children."""
 
-    def decode(self, levels: Ints, centre: Configuration) -> Configuration | None:
-        """None if it is forbidden. Where the level is the centre's, so is the exact value."""
-        assignment = [
-            value if level == axis.level(value) else axis.values[level]
-            for axis, level, value in zip(self.axes, levels.tolist(), centre.assignment, strict=True)
-        ]
-        return self.space.configuration(assignment) if self.space.allows(assignment) else None
+    def decode(self, rows: Sequence[Ints], centre: Configuration) -> Iterator[Configuration | None]:
+        """None for a forbidden row. Where the level is the centre's, so is the exact value."""
+        own = [(axis.values, axis.level(v), v) for axis, v in zip(self.axes, centre.assignment, strict=True)]
+        for row in rows:
+            levels = zip(row.tolist(), own, strict=True)
+            assignment = [value if level == at else values[level] for level, (values, at, value) in levels]
+            yield self.space.configuration(assignment) if self.space.allows(assignment) else None
 
-    def allows(self, levels: list[int]) -> bool:
-        return self.space.allows([axis.values[level] for axis, level in zip(self.axes, levels, strict=True)])
+    def legalise(self, rows: Ints, origins: Ints, rng: np.random.Generator) -> Ints:
+        """Canonical rows. A forbidden one keeps as many of its changes to its origin as the clauses allow."""
+        rows = self._canonical(rows)
+        for row, origin in zip(
+            rows if self.space.exclusions else (), np.broadcast_to(origins, rows.shape), strict=False
+        ):
+            if not self._allows(row):
+                wanted, row[:] = row.copy(), origin
+                for axis in rng.permutation(np.flatnonzero(wanted != origin)):
+                    row[axis] = wanted[axis]
+                    row[axis] = wanted[axis] if self._allows(row) else origin[axis]
+        return rows
 
-    def canonical(self, rows: Ints) -> Ints:
+    def mutate(self, rows: Ints, counts: Ints, chances: Floats, rng: np.random.Generator) -> Ints:
+        """Change `counts` axes of each row, picked by `chances`. Ordered ones mostly move by a short step."""
+        mutants, which = rows.copy(), np.repeat(np.arange(len(rows)), counts)
+        pick, target, length, kind = rng.random((4, len(which)))
+        axes = np.searchsorted(np.cumsum(chances), pick * chances.sum(), "right").clip(max=len(chances) - 1)
+        old, sizes = rows[which, axes], self.sizes[axes]
+        other = (old + 1 + (target * (sizes - 1)).astype(int)) % sizes
+        stepped = (old + np.copysign(np.ceil(_LONGEST_STEP * sizes * length**3), target - 1 / 2)).clip(
+            0, sizes - 1
+        )
+        mutants[which, axes] = np.where(self.ordered[axes] & (kind < _STEP_SHARE), stepped, other)
+        return self.legalise(mutants, rows, rng)
+
+    def _allows(self, row: Ints) -> bool:
+        return self.space.allows([axis.values[k] for axis, k in zip(self.axes, row.tolist(), strict=True)])
+
+    def _canonical(self, rows: Ints) -> Ints:
         """With inactive axes at their defaults."""
         rows = rows.copy()
         for child, parents in self.parents.items():
@@ -100,17 +129,6 @@ class Encoding:
             )
             rows[~active[which], child] = -1
         return np.where(rows < 0, self.defaults, rows)
-
-    def mutate(self, rows: Ints, counts: Ints, chances: Floats, rng: np.random.Generator) -> Ints:
-        """Change `counts` axes of each row, picked by `chances`. Ordered ones mostly move by a short step."""
-        rows, which = rows.copy(), np.repeat(np.arange(len(rows)), counts)
-        pick, target, length, kind = rng.random((4, len(which)))
-        axes = np.searchsorted(np.cumsum(chances), pick * chances.sum(), "right").clip(max=len(chances) - 1)
-        old, sizes = rows[which, axes], self.sizes[axes]
-        other = (old + 1 + (target * (sizes - 1)).astype(int)) % sizes
-        stepped = old + np.copysign(np.ceil(0.4 * sizes * length**3), target - 0.5)
-        rows[which, axes] = np.where(self.ordered[axes] & (kind < 0.75), stepped.clip(0, sizes - 1), other)
-        return rows
 
     def _encode(self, configuration: Configuration) -> Ints:
         get = configuration.active.get

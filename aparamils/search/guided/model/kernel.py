@@ -5,8 +5,8 @@ It enters the regression as features, one for each inducing point (Snelson and G
 
 import numpy as np
 
-from aparamils.search.guided.encoding import Encoding, Floats, Ints
-from aparamils.search.guided.regression import triangular_inverse
+from aparamils.search.guided.model.encoding import Encoding, Floats, Ints
+from aparamils.search.guided.model.regression import triangular_inverse
 
 Block = tuple[int, int]
 """An axis, and the number of one block of its coordinates."""

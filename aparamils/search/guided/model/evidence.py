@@ -12,10 +12,14 @@ from aparamils.runs.cache import RunKey, is_stronger
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.scoring import Scorer, metric_means
-from aparamils.search.guided.encoding import Bools, Encoding, Floats, Ints
+from aparamils.search.guided.model.encoding import Bools, Encoding, Floats, Ints
 from aparamils.space.configuration import Configuration
 
 _LARGEST = 1e150  # whose square is still finite
+_SHORTEST = 1e-4
+_FARTHEST = 8
+_STRETCH = 1.5
+"""Gives other responses about the spread that log times have, so that the same priors serve."""
 
 
 class Run(NamedTuple):
@@ -35,8 +39,6 @@ class Sample:
     instance: Ints
     y: Floats
     censored: Bools
-    repeats: Ints
-    """How many runs share each run's configuration."""
     unit: float
     """The difference that one unit of `y` stands for near the best; NaN if `y` is a logarithm."""
 
@@ -80,9 +82,6 @@ class Table:
         self.cost: Floats = np.array([math.inf if run.configuration in wrong else run.cost for run in runs])
         self.failed: Bools = np.isinf(self.cost)
         self.censored: Bools = np.array([run.result.status is Status.TIMEOUT for run in runs])
-        self.timed_out: Bools = self.censored & np.array([run.cost > run.result.captime for run in runs])
-        _, which, counts = np.unique(self.levels @ row_hash(self.levels), False, True, True)
-        self._repeats = counts[which]
 
     def sample(self, y: Floats, unit: float = 1.0, *, censored: bool = False) -> Sample:
         """Of the runs that have a value, sorted by instance."""
@@ -91,10 +90,10 @@ class Table:
             kept, y = np.zeros(1, int), np.zeros(1)
         kept = kept[np.argsort(self.instance[kept], kind="stable")]
         bounds = self.censored[kept] & censored
-        return Sample(self.levels[kept], self.instance[kept], y[kept], bounds, self._repeats[kept], unit)
+        return Sample(self.levels[kept], self.instance[kept], y[kept], bounds, unit)
 
     def log_sample(self, values: Floats, *, censored: bool) -> Sample:
-        return self.sample(np.log(np.maximum(values, 1e-4)), math.nan, censored=censored)
+        return self.sample(np.log(np.maximum(values, _SHORTEST)), math.nan, censored=censored)
 
     def quality_sample(self, values: Floats) -> Sample:
         """Linear near each instance's best and logarithmic far above it, so that outliers do no harm."""
@@ -103,7 +102,7 @@ class Table:
         np.fmin.at(best, self.instance, values)
         excess = values - best[self.instance]
         unit = float(np.quantile(excess[excess > 0], self._quantile)) if (excess > 0).any() else 1.0
-        return self.sample(1.5 * (np.log(excess + unit) - math.log(unit)), unit / 1.5)
+        return self.sample(_STRETCH * (np.log(excess + unit) - math.log(unit)), unit / _STRETCH)
 
     def metric(self, name: str) -> Floats:
         values = (
@@ -112,7 +111,12 @@ class Table:
         return np.array(list(values), float)
 
     def violations(
-        self, constraint: Constraint, means: Mapping[str, float], default_means: Mapping[str, float]
+        self,
+        constraint: Constraint,
+        means: Mapping[str, float],
+        default_means: Mapping[str, float],
+        *,
+        noisy: bool,
     ) -> tuple[Sample, float]:
         """By how much each run breaks a constraint, and on the same scale by how much `means` do."""
         each = [*(metric_means([run.result]) for run in self._runs), means]
@@ -120,9 +124,21 @@ class Table:
         if not (sides <= 0).any():  # as ratios, where an instance's size is only an offset
             sides = np.log(sides)
         excess = sides[:, 0] - sides[:, 1]
-        sizes = np.abs(excess[np.abs(excess) > 0])
-        y = np.arcsinh(excess / (1.5 * np.median(sizes) if len(sizes) else 1.0))
-        return self.sample(y[:-1]), float(y[-1])
+        if not noisy:
+            y = np.arcsinh(excess / _scale(excess))
+            return self.sample(y[:-1]), float(y[-1])
+        # The scale stays linear, since the mean over instances of very different sizes must meet the bound.
+        own = np.where(np.isfinite(excess[:-1]), excess[:-1], 0)
+        counts = np.bincount(self.instance, np.isfinite(excess[:-1])).clip(1)
+        centres = (np.bincount(self.instance, own) / counts)[self.instance]
+        scale = _scale(excess[:-1] - centres)
+        y = centres / scale + np.clip((excess[:-1] - centres) / scale, -_FARTHEST, _FARTHEST)
+        return self.sample(y), float(excess[-1] / scale)
+
+
+def _scale(values: Floats) -> float:
+    sizes = np.abs(values[np.abs(values) > 0])
+    return float(_STRETCH * np.median(sizes)) if len(sizes) else 1
 
 
 def row_hash(rows: Ints) -> Ints:

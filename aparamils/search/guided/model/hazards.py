@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from aparamils.search.guided.encoding import Bools, Encoding, Floats, Ints
+from aparamils.search.guided.model.encoding import TINY, Bools, Encoding, Floats, Ints
 
 _ROUNDS = 12
 _BINS = 16
 
 
-def failure_chances(encoding: Encoding, levels: Ints, instance: Ints, failed: Bools) -> Floats:
+def failure_chances(
+    encoding: Encoding, levels: Ints, instance: Ints, failed: Bools, credible: float
+) -> Floats:
     """For every level of every axis, the chance that it makes a run fail.
 
     A noisy-or, fitted by expectation maximisation: each value of a run, its instance, or plain bad luck
@@ -27,6 +29,7 @@ def failure_chances(encoding: Encoding, levels: Ints, instance: Ints, failed: Bo
     chances = np.full(len(trials), 1 / causes.shape[1])
     for _ in range(_ROUNDS):
         own = chances[suspects]
-        blame = own / (1 - np.prod(1 - own, axis=1, keepdims=True))
-        chances = np.bincount(suspects.ravel(), blame.ravel(), len(trials)) / trials
-    return np.asarray(chances[bins])
+        shares = own / (1 - np.prod(1 - own, axis=1, keepdims=True))
+        chances = np.bincount(suspects.ravel(), shares.ravel(), len(trials)) / trials
+    squares = (chances * trials) ** 2
+    return np.asarray((chances * squares / (squares + credible**2 + TINY))[bins])

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aparamils.search.guided.encoding import Floats, Ints
-from aparamils.search.guided.kernel import correlation
-from aparamils.search.guided.response import Posterior
+from aparamils.search.guided.model.encoding import TINY, Floats, Ints
+from aparamils.search.guided.model.kernel import correlation
+from aparamils.search.guided.model.response import Posterior
 
+_JITTER = 1e-6
 _Z = np.linspace(-25, 8, 661)
 _CDF = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in _Z])
 _LOG_CDF = np.log(_CDF)
@@ -34,16 +35,15 @@ class Prediction:
 
     @property
     def deviation(self) -> Floats:
-        return np.asarray(np.sqrt(np.maximum(self._variance, 1e-10)))
+        return np.asarray(np.sqrt(np.maximum(self._variance, TINY)))
 
     def assume_run(self, indices: list[int]) -> None:
         """As if those rows had been run and had come out as predicted (Ginsbourger and others, 2010)."""
         local = correlation(self._points, self._points[indices]) - self._local @ self._local[indices].T
         covariance = self._loadings @ self._loadings[indices].T + self._posterior.local_variance * local
         covariance -= self._assumed @ self._assumed[indices].T
-        root = np.linalg.cholesky(
-            covariance[indices] + (self._posterior.noise**2 + 1e-6) * np.eye(len(indices))
-        )
+        noise = (self._posterior.noise**2 + _JITTER) * np.eye(len(indices))
+        root = np.linalg.cholesky(covariance[indices] + noise)
         explained = covariance @ np.linalg.inv(root).T
         self._assumed = np.hstack([self._assumed, explained])
         self._variance = self._variance - (explained**2).sum(axis=1)
@@ -78,19 +78,19 @@ class Outlook:
         self.feasibility = np.ones(len(rows))
         for posterior, threshold in surrogate.limits:
             limited = Prediction(posterior, rows, surrogate.reference)
-            self.feasibility *= np.exp(
-                np.interp((threshold - limited.mean) / limited.deviation, _Z, _LOG_CDF)
-            )
+            z = (threshold - limited.mean) / limited.deviation
+            self.feasibility *= np.exp(np.interp(z, _Z, _LOG_CDF))
 
     @property
     def points(self) -> Floats:
         """The predicted cost and versus response of each row."""
-        return np.column_stack(
-            [self.cost.mean, self.versus.mean if self.versus else np.zeros(len(self.rows))]
-        )
+        return np.column_stack([self.cost.mean, self.versus.mean if self.versus else 0 * self.risk])
 
-    def improvement(self, known: Floats, exploration: float, shift: Floats | float = 0.0) -> Floats:
-        """Over the `known` feasible points, or without any the feasibility. `shift` adds to the cost."""
+    def improvement(self, known: Floats, exploration: float = 1, shift: Floats | float = 0) -> Floats:
+        """Over the `known` feasible points, or without any the feasibility.
+
+        `exploration` scales the deviations, and `shift` adds to the cost.
+        """
         if not len(known):
             return self.feasibility
         front, (worst_cost, worst_versus) = undominated(known), self._surrogate.worst

@@ -1,0 +1,1 @@
+"""The response-surface model: it learns from all runs, and proposes what to run next."""
