@@ -33,7 +33,7 @@ def core_warning(workers: int, root: Path = Path("/")) -> str:
     if slow := len(_allowed_cpus()) - len(fast):
         warnings.append(
             f"{slow} of the {slow + len(fast)} usable CPUs are slower than the others, so a run's time "
-            f"depends on where it lands; to use only the fast ones, start with `taskset -c {_spell_list(fast)}`"
+            f"depends on where it lands; for only the fast ones, start with `taskset -c {_spell_list(fast)}`"
         )
     return ". ".join(warnings)
 

@@ -102,7 +102,8 @@ def ask_about(bench: Workbench, call: Call, options: Sequence[Option]) -> list[O
         each for each in options if each.separator and not (each.choices or each.default or each.bounds)
     ]
     until = bench.left() * (1 - _TIME_SHARE)
-    silence = set(bench.ask([*call.launcher, f"-{_NONSENSE}"]).text.splitlines()) if unknown else set()
+    unasked = bench.ask([*call.launcher, f"-{_NONSENSE}"]).text if unknown else ""
+    silence = _without_times(unasked) + "\n"  # what it prints in any case, maybe behind a prompt
 
     def learn(option: Option, question: str) -> Option:
         if bench.left() < until:
@@ -112,7 +113,13 @@ def ask_about(bench: Workbench, call: Call, options: Sequence[Option]) -> list[O
         lines = bench.ask([*call.launcher, *words]).text.splitlines()
         echo = " ".join([*call.launcher[-1:], *words])
         return _informed(
-            option, asking, [line.strip() for line in lines if line not in silence and echo not in line]
+            option,
+            asking,
+            [
+                line.strip()
+                for line in lines
+                if f"{_without_times(line)}\n" not in silence and echo not in line
+            ],
         )
 
     learnt = {option.name: option for option in options}
@@ -126,6 +133,10 @@ def ask_about(bench: Workbench, call: Call, options: Sequence[Option]) -> list[O
             answers += bench.map(lambda option: learn(option, question), rest)  # noqa: B023
         learnt |= {each.name: each for each in answers}
     return list(learnt.values())
+
+
+def _without_times(line: str) -> str:
+    return re.sub(r"\s*\d+\.\d+", "", line)
 
 
 def _informed(option: Option, asking: Option, lines: list[str]) -> Option:

@@ -57,9 +57,9 @@ class Chain:
     async def _first_improvement(self, current: Configuration) -> Configuration | None:
         """A neighbour that wins its race, or what has taken the place of `current` in the archive."""
         is_member = current in self.archive.members
-        patience = 2 * (len(current.active) + 8) * (6 if is_member and not self.archive.versus else 1)
+        patience = (len(current.active) + 8) * (6 if is_member and not self.archive.versus else 1)
         await self._learn()
-        for neighbour in filter(None, islice(self._neighbours(current), patience)):
+        for neighbour in islice(self._neighbours(current), patience):
             if is_member and current not in self.archive.members:
                 break
             if await self.race.challenge(neighbour, current, self.settings.race_margin, self.index):
@@ -70,7 +70,13 @@ class Chain:
 
     async def _learn(self) -> None:
         """Between two neighbours: probe until the model has had its share, and race what it favours."""
-        model, race, schedule, index = self.model, self.race, self.schedule, self.index
+        model, race, schedule, settings, index = (
+            self.model,
+            self.race,
+            self.schedule,
+            self.settings,
+            self.index,
+        )
         while True:
             await model.refresh()
             await race.keep_up(schedule.runs_due, index)
@@ -80,24 +86,20 @@ class Chain:
                         await model.refresh(force=True)
                         await race.final(model.favourites, index)
                         schedule.final_held()
+            elif self.rng.random() < settings.jump_share and (jump := model.jump(self.evaluator.incumbent)):
+                await race.challenge(jump, self.evaluator.incumbent, 0, index)
             elif schedule.probe_due and (probe := next(self.prober.jobs(index), None)):
                 await self.evaluator.ask(*probe)
             elif model.gain:
                 favourite, model.gain = model.favourites[0], 0
-                await race.challenge(
-                    favourite, self.evaluator.incumbent, self.settings.favourite_margin, index
-                )
+                await race.challenge(favourite, self.evaluator.incumbent, settings.favourite_margin, index)
             else:
                 return
 
-    def _neighbours(self, current: Configuration) -> Iterator[Configuration | None]:
-        """One-exchange moves, steps along the ranges and jumps, in turn."""
-        moves = (
-            self.space.neighbours(current, self.rng),
-            self.steps.around(current),
-            self.model.jumps(current),
-        )
-        return joined.from_iterable(zip_longest(*moves))
+    def _neighbours(self, current: Configuration) -> Iterator[Configuration]:
+        """One-exchange moves, in turn with steps along the ranges."""
+        turns = zip_longest(self.space.neighbours(current, self.rng), self.steps.around(current))
+        return filter(None, joined.from_iterable(turns))
 
     async def _perturb(self, optimum: Configuration) -> Configuration:
         if self.rng.random() < self.search.restart_probability:

@@ -52,8 +52,8 @@ class Settings:
     """The scale of the hypervolume that probes seek: 0 is logarithmic, and 1 linear."""
     caution: float = 0.3
     """Deviations by which the model's favourite must be better."""
-    jumps: bool = True
-    """Moves of several parameters at random, since values that are each bad alone are never drawn."""
+    jump_share: float = 0.05
+    """Of probes, the share that gives way to jumps, since values that are each bad alone are never drawn."""
     finest_step: float = 2e-6
     finest_noisy_step: float = 0.04
     """Both are of the compass search, as shares of a range. Under noise, a fine step is like none."""

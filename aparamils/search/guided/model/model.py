@@ -125,11 +125,12 @@ class Model:
             self._decoded.extend((c, response) for c, (_, response) in zip(decoded, some, strict=True) if c)
             self._stack(configuration for configuration, _ in self._decoded)
 
-    def jumps(self, current: Configuration) -> Iterator[Configuration | None]:
-        """On an exact problem the probes do this already."""
-        while self.surrogate and self._noisy and self._settings.jumps:
-            rows = mutants(self.surrogate, self._stack([current]), _DECODED_AT_ONCE, 2, self._rng)
-            yield from self._encoding.decode(list(rows), current)
+    def jump(self, current: Configuration) -> Configuration | None:
+        """New values for a few parameters that matter. On an exact problem the probes try those already."""
+        if not (self.surrogate and self._noisy):
+            return None
+        rows = mutants(self.surrogate, self._stack([current]), 1, 2, self._rng)
+        return next(self._encoding.decode(list(rows), current))
 
     async def perturb(self, optimum: Configuration) -> Configuration:
         """A hot draw, which may give the optimum again."""
