@@ -51,6 +51,7 @@ _RULES = [
             "sets a tolerance, or gives up exactness",
             r"toleran|\b[ar]?tol\b|tol$|\beps|gap\b|precision|accura|approx|unsafe|unsound|\bmath\b|lossy",
             r"toleran|\bgap\b|accura|approximate (result|answer|solution)|unsafe|unsound|incomplete|lossy"
+            r"|incompatible (\S+ )?(bitstream|format)"
             r"|may (change|affect) the result|\btreat\b.{0,30}\bas\b|disregarding",
         ),
         (

@@ -23,6 +23,7 @@ _GROUPED = re.compile(r"[+-]?[0-9]{1,3}([,.' ])[0-9]{3}(\1[0-9]{3})*")
 _WHOLE = re.compile(r"([+-]?[0-9]{1,19})([.,]0{1,2})?")
 _EXPONENT = re.compile(r"[+-]?[0-9]([.,][0-9]+)?[eE]\+?[0-9]{1,2}")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+([eE][+-]?[0-9]+)?")
+_GROUPED_REAL = re.compile(r"([+-]?[0-9]{1,3}([,.' ])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)[.,]([0-9]+)")
 _SURE_DIGITS = 11  # a spreadsheet writes longer numbers with an exponent, and drops digits
 
 
@@ -109,6 +110,8 @@ class TableReader:
                 f"Put quotes around a cell that contains {separator!r}.",
             )
         cells = [cell for cell in (*map(row.cell, layout.specifics), *surplus) if cell not in _MISSING]
+        if separator:
+            cells = list(map(_unformatted, cells))
         if separator and separator != ",":
             cells = [self._with_point(row, cell) for cell in cells]
         return Instance(name, " ".join(" ".join(cells).split()))
@@ -126,7 +129,7 @@ class TableReader:
         return cell.replace(",", ".")
 
     def _seed(self, row: Row, cell: str) -> int:
-        text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        text = _in_ascii(cell)
         if whole := _WHOLE.fullmatch(text):
             return int(whole[1])
         if _EXPONENT.fullmatch(text):  # R writes 100000 as 1e+05
@@ -143,6 +146,18 @@ class TableReader:
 
     def _error(self, line: int, cause: str, remedy: str) -> InputError:
         return InputError(cause, remedy, where=f"{self._path}:{line}")
+
+
+def _in_ascii(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+
+
+def _unformatted(cell: str) -> str:
+    """A number as a program reads it, since specifics may be the expected answer. Other text stays."""
+    text = _in_ascii(cell)
+    if real := _GROUPED_REAL.fullmatch(text):
+        return f"{real[1].replace(real[2], '')}.{real[3]}"
+    return text if re.fullmatch(r"[+-]?[0-9]+([.,][0-9]+)?", text) else cell
 
 
 def is_filler(line: str) -> bool:

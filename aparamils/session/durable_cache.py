@@ -1,7 +1,7 @@
 """The memory cache, filled from the cache database and written back to it in batches."""
 
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import anyio
@@ -11,7 +11,7 @@ from aparamils.runs.cache import EarlierRun, RunCache
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.scenario.model import InstanceSet, Metric, RunSpec, Scenario
 from aparamils.session.edits import EditWatch, FileEdited
-from aparamils.space.configuration import Configuration, Value
+from aparamils.space.configuration import Configuration
 from aparamils.store.cache_database import CacheDatabase, StoredRun
 from aparamils.targets.identity import call_identity, cpu_model, instance_identity, target_identity
 
@@ -58,8 +58,7 @@ class DurableCache(RunCache):
         self._preparing: dict[Instance, anyio.Lock] = {}
         self._finished: set[Instance] = set()
         self._edited: FileEdited | None = None
-        self._new_runs: list[StoredRun] = []
-        self._new_configurations: dict[str, Mapping[str, Value]] = {}
+        self._new_runs: list[tuple[Configuration, Pair, RunResult]] = []
 
     def identify(self, instance: Instance) -> str:
         """Blocks."""
@@ -98,15 +97,8 @@ class DurableCache(RunCache):
     def add(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
         super().add(configuration, pair, result)
         self._finished.add(pair.instance)
-        if result.doubtful:
-            return
-        call = call_identity(self._spec.target, configuration.active)
-        keys = self.metric_keys
-        metrics = dict.fromkeys(self._needed) | {keys.get(n, n): value for n, value in result.metrics.items()}
-        self._new_runs.append(
-            StoredRun(self._numbers[pair.instance], configuration.id, call, pair.seed, result, metrics)
-        )
-        self._new_configurations[configuration.id] = configuration.active
+        if not result.doubtful:
+            self._new_runs.append((configuration, pair, result))
 
     @property
     def has_news(self) -> bool:
@@ -123,8 +115,9 @@ class DurableCache(RunCache):
         if self._edited:
             raise self._edited
         finished, self._finished = self._finished, set()
-        runs, configurations = self._new_runs, self._new_configurations
-        self._new_runs, self._new_configurations = [], {}
+        new, self._new_runs = self._new_runs, []
+        runs = [self._stored(*each) for each in new]
+        configurations = {configuration.id: configuration.active for configuration, _, _ in new}
 
         def write() -> list[StoredRun]:
             self.edits.check(finished)
@@ -138,6 +131,11 @@ class DurableCache(RunCache):
             except FileEdited as error:
                 self._edited = error
                 raise
+
+    def _stored(self, configuration: Configuration, pair: Pair, result: RunResult) -> StoredRun:
+        call, keys = call_identity(self._spec.target, configuration.active), self.metric_keys
+        metrics = dict.fromkeys(self._needed) | {keys.get(n, n): value for n, value in result.metrics.items()}
+        return StoredRun(self._numbers[pair.instance], configuration.id, call, pair.seed, result, metrics)
 
     def _load(self, instance: Instance) -> tuple[str, int, list[StoredRun]]:
         identity = self.identify(instance)

@@ -48,6 +48,8 @@ class Recorder:
         self._database = database
         self._observer = observer
         self._changes = Changes()
+        self._finished: list[tuple[float, Job, str, float, RunResult]] = []
+        """They become rows in batches, which takes a fraction of the time."""
         self._outputs: list[tuple[int, str, str, str]] = []
         self._facts_changed = True
         self._used: set[Instance] = set()
@@ -59,26 +61,15 @@ class Recorder:
             self._observer.warning(text)
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        instance, seed = job.pair
+        instance = job.pair.instance
         capped = result.status is Status.TIMEOUT and job.captime < self._scorer.cutoff
         status = "capped" if capped else str(result.status)
         cost = math.inf if capped else self._scorer.cost(result, instance)
         statuses = self.state.totals.statuses
         statuses[status] = statuses.get(status, 0) + 1
-        kind = result.failure.kind if result.failure and not capped else ""
         if result.failure and status in ("crash", "memout"):
             self._count_failure(result.failure)
-        self._changes.configurations[job.configuration.id] = job.configuration.active
-        self._changes.runs.append(
-            RunRow(
-                *(self._ledger.wall, job.chain, job.configuration.id, to_blob(instance.name), seed),
-                *(job.captime, status, result.runtime, result.cpu, result.wall),
-                cost=self._scorer.sign * cost if cost < math.inf else None,
-                failure=kind if status != "timeout" else "",
-                answer=to_blob(result.answer and brief(result.answer)),
-                metrics=json.dumps(result.metrics),
-            )
-        )
+        self._finished.append((self._ledger.wall, job, status, cost, result))
         if instance not in self._used:
             self._used.add(instance)
             self._changes.instances[instance] = self._cache.instance_identities[instance]
@@ -147,6 +138,9 @@ class Recorder:
         """Runs reach the cache before the session refers to them. Cancelling it loses nothing."""
         changes, self._changes = self._changes, Changes()
         outputs, self._outputs = self._outputs, []
+        finished, self._finished = self._finished, []
+        changes.runs = [self._row(*each) for each in finished]
+        changes.configurations = {job.configuration.id: job.configuration.active for _, job, *_ in finished}
         totals, ledger = self.state.totals, self._ledger
         totals.wall, totals.cpu, totals.iterations = ledger.wall, ledger.cpu, ledger.iterations
         totals.executed, totals.cached, totals.improved_at = (
@@ -170,6 +164,16 @@ class Recorder:
                 f"the target seems to write {self._cache.edits.outputs.pop()}, which its call names, so the "
                 "session cannot be resumed and parallel runs share that file; put it in {scratch}"
             )
+
+    def _row(self, finished: float, job: Job, status: str, cost: float, result: RunResult) -> RunRow:
+        return RunRow(
+            *(finished, job.chain, job.configuration.id, to_blob(job.pair.instance.name), job.pair.seed),
+            *(job.captime, status, result.runtime, result.cpu, result.wall),
+            cost=self._scorer.sign * cost if cost < math.inf else None,
+            failure=result.failure.kind if result.failure and status not in ("capped", "timeout") else "",
+            answer=to_blob(result.answer and brief(result.answer)),
+            metrics=json.dumps(result.metrics),
+        )
 
     def _keep(self, job: Job, status: str, output: Output) -> None:
         name, seed = job.pair.instance.name, job.pair.seed

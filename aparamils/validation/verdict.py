@@ -81,6 +81,8 @@ def _effect(test: Findings, verb: str = "is") -> str:
     if test.speedup is None:
         side = "better" if test.gain > 0 else "worse"
         return f"{verb} {side} than {test.baseline} by {number(abs(test.gain), test.unit)}"
+    if "1" in (number(test.speedup), number(1 / test.speedup)):
+        return f"takes about as long as {test.baseline}"
     if test.speedup > 1:
         return f"{verb} {number(test.speedup)} times as fast as {test.baseline}"
     return f"takes {number(1 / test.speedup)} times as long as {test.baseline}"

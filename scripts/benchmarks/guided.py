@@ -49,7 +49,7 @@ async def _fill_cache(path: Path, cache: Path, runs: int) -> None:
     """Made-up runs with the times that the target would take, since real ones would need 40 minutes."""
     scenario, rng = load_scenario(path), random.Random(0)
     with closing(CacheDatabase(cache)) as database:
-        store = DurableCache(scenario, database)
+        store = DurableCache(scenario.spec, scenario.train, database)
         for instance in scenario.train.instances:
             await store.prepare(instance)
         for number in range(runs):

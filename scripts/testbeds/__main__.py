@@ -31,6 +31,12 @@ def parser() -> argparse.ArgumentParser:
     add("--strategy", default="guided", choices=("guided", "focused", "basic", "random"))
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting of guided")
     add("--ablate", action="store_true", help="the effect of each mechanism, or of each --set, by regression")
+    add(
+        "--tune",
+        type=int,
+        metavar="RUNS",
+        help="in place of rows, tune the settings of guided with aparamils",
+    )
     add("--checkout", metavar="COMMIT_OR_FOLDER", help="measure the search of another version")
     add("--save", type=Path, metavar="FILE", help="add each session's result to this file")
     add("--against", type=Path, metavar="FILE", help="compare, session by session, with saved results")

@@ -14,7 +14,18 @@ import numpy as np
 from .figures import Figure, Results, by_problem
 from .trials import Outcome, Trial, run_trial
 
-OFF: dict[str, Any] = {}
+OFF: dict[str, Any] = {
+    **dict.fromkeys(["local_prior", "local_prior_timed", "exact_prior", "away_prior", "hard_weight"], 0),
+    "skewed_noise": False,
+    **dict.fromkeys(["failure_stake", "selected"], 0),
+    "pending_aware": False,
+    **dict.fromkeys(["caution", "jump_share", "cap_ceiling", "cap_floor"], 0),
+    "easy_biases": [0, 0],
+    **dict.fromkeys(["tolerance", "traps", "repairs"], 0),
+    "urgent_gain": 99,
+    "cover_shares": [0, 0],
+    "final_share": 0,
+}
 _SHARE = 0.25
 
 

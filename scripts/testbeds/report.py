@@ -86,6 +86,11 @@ def report(arguments: Namespace) -> None:
         for cells in scaling.table(cluster, arguments.seeds or 6):
             _line(cells)
         return
+    if arguments.tune:
+        from .tuning import tune  # an earlier version has no record of settings
+
+        print(tune(arguments.tune, arguments.jobs) or "The usual settings stay.")
+        return
     names = _chosen(arguments.rows)
     trials = {name: ROWS[name].trials(arguments.part, arguments.seeds, arguments.only) for name in names}
     if arguments.peers:

@@ -128,7 +128,8 @@ case $1 in
 -\\?) printf 'Search parameters:\\n cut(s) beam(Width) hop(s)\\nActions:\\n solv(e)\\n'; exit;;
 -cuts\\?\\?) printf 'cuts : Planes\\n<Possible options for cuts are: off on root;\\n current  on>\\n'; exit;;
 -beamWidth\\?\\?) printf 'beamWidth : Beam\\n<Range of values is 1 to 5;\\n current 2>\\n'; exit;;
--*) echo "No match"; exit;;
+-hops) printf 'Possible options for hops are:\\nTotal time (CPU): 0.01\\n'; exit;;
+-*) echo "No match"; echo "Tool:Total time (CPU): 0.02"; exit;;
 esac
 read value < "$1"; shift; cuts=on beamWidth=2
 [ $# = 0 ] && set solve
@@ -136,11 +137,12 @@ while [ $# -gt 0 ]; do case $1 in
   solve) echo "Nodes: ${#cuts}$beamWidth"; echo "Objective value: $value";; -*) eval "${1#-}=$2"; shift;;
 esac; shift; done
 """
-    scenario, _ = init(script, "data/0.txt")
+    scenario, text = init(script, "data/0.txt")
     assert scenario["target"]["command"] == "./tool {instance} {params} solve"
     assert scenario["target"]["param_format"] == "-{name} {value}"
     assert scenario["parameters"]["cuts"]["values"] == ["on", "off", "root"]
     assert scenario["parameters"]["beamWidth"]["values"] == [1, 2, 3, 4, 5]
+    assert "Total" not in text
 
 
 def test_statistics_reveal_the_few_options_that_matter_among_many(init, monkeypatch):

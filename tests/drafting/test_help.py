@@ -106,6 +106,17 @@ def test_a_style_is_read(style):
 
 
 @pytest.mark.parametrize(
+    "entry",
+    [
+        "-m=[integer] : order by mean (m=1) or median (m=2) cost (default value is 0)",
+        "-m=[integer] : (0) none, (1) mean, (2) median (default value is 0)",
+    ],
+)
+def test_numbers_that_a_description_explains_are_the_choices(entry):
+    assert read_options(f"  {entry}")[0].choices == ("0", "1", "2")
+
+
+@pytest.mark.parametrize(
     ("entry", "reason"),
     [
         ("--in-place  simplify", "delete files"),
@@ -113,6 +124,7 @@ def test_a_style_is_read(style):
         ("--maxconfl N  conflicts", "limit"),
         ("--patience N  stop after N rounds without gain", "limit"),
         ("--relGap X  relative", "tolerance"),
+        ("--wide  use an incompatible wide-window bitstream", "exactness"),
         ("-j N  number of threads", "threads"),
         ("-z  print the tree", "printed"),
         ("--conversion N  of branches to moves", None),

@@ -52,6 +52,8 @@ def read(folder, text, **options):
         ("| instance | status |\n|---|---|\n| $A | SAT |\n| $B | UNSAT |\n", WITH_STATUS, None),
         ("instance,status\n$A,SAT\ninstance,status\n$B,NA\n", [(A, "SAT"), (B, "")], None),
         ("instance;time\n$A;0,5\n$B;12\n", [(A, "0.5"), (B, "12")], None),
+        ("instance;optimum\n$A;1.042,25\n$B;\u22123\n", [(A, "1042.25"), (B, "-3")], None),
+        ('instance,optimum\n$A,"1,042.25"\n$B,1.2.3\n', [(A, "1042.25"), (B, "1.2.3")], None),
         ('instance,status\n"inst/c,d.cnf",SAT\n', [("inst/c,d.cnf", "SAT")], None),
         ("instance,optimum\nbare,3\nother,4\n", [("bare", "3"), ("other", "4")], None),
         ("bare,3\nother,4\n", [("bare", "3"), ("other", "4")], None),

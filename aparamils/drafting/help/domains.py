@@ -113,6 +113,9 @@ def _choices(option: Option, whole: str, more: Sequence[str], default: str | Non
         return _plain(re.split(r"\s?[|,/]\s?", listed[1]), option)
     found = [] if numeric else [*_worded(text, more, default)]
     found.append(_NUMBERED.findall(text))
+    found.append(re.findall(r"(?:^|[,;:] )\((\d)\) [A-Za-z]", text[text.find("(0)") :]))
+    if cases := re.findall(rf"\({re.escape(option.name)}=(\d+)\)", text):
+        found.append([*filter(None, [default]), *cases])
     for values in found:
         choices = _plain(values, option)
         if len(choices) > 1 and (not numeric or default is None or default in choices):
