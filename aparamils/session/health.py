@@ -43,6 +43,8 @@ class HealthCheck:
         self._alarm = anyio.Event()
 
     def run_finished(self, job: Job, result: RunResult) -> None:
+        if result.status is Status.TIMEOUT and job.captime < self._scenario.target.cutoff:
+            return  # a capped run shows nothing either way
         if result.status not in _FAILED:
             self._has_worked = True
         elif not self._has_worked:
@@ -53,7 +55,7 @@ class HealthCheck:
         if result.status is Status.SUCCESS or result.value is not None:
             self._has_solved = True
             self._check_metrics(job, result)
-        elif result.status is Status.TIMEOUT and job.captime >= self._scenario.target.cutoff:
+        elif result.status is Status.TIMEOUT:
             self._timeouts += 1
             if self._timeouts == _NOTABLE_TIMEOUTS and not self._has_solved:
                 self._warn(
@@ -137,7 +139,7 @@ class CrashWatch:
         self._crashes, self._runs = self._crashes + crashed, self._runs + 1
         if crashed and result.failure:
             self._failure = result.failure
-        if self._crashes >= _ALARM and self._failure and self._runs >= self._next_look:
+        if self._crashes > 1 and self._failure and self._runs >= self._next_look:
             self._next_look = 1.3 * self._runs
             outcomes = [(each.values, each.crashes, each.runs) for each in self._tallies.values()]
             if sentence := blame_crashes(self._space, outcomes):

@@ -22,6 +22,18 @@ def test_a_target_that_always_fails_stops_the_search_and_shows_why(toy, strategy
     assert json.loads((toy.out / "result.json").read_text())["incumbent"] is None
 
 
+def test_capped_runs_do_not_hide_a_pattern_that_never_matches(tmp_path):
+    scenario = aparamils.build_scenario(
+        target={"command": "sh -c 'sleep 0.1; echo result 1' {params}", "cutoff": 0.5},
+        objective={"measure": "wallclock"},
+        answer={"pattern": r"answer (\d)"},
+        parameters={"x": {"range": [0.0, 1.0], "default": 0.5}},
+        directory=tmp_path,
+    )
+    with pytest.raises(aparamils.TargetError, match="matches nothing"):
+        aparamils.tune(scenario, wall=60, workers=2)
+
+
 def test_failures_of_a_broken_set_up_do_not_poison_the_next_attempt(toy):
     toy.write(before="test -e licence || exit 7")
     with pytest.raises(aparamils.TargetError):
