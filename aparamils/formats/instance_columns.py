@@ -194,7 +194,10 @@ class _Sheet:
                 return False  # one label among others
         if any(map(_INSTANCE.fullmatch, words)):
             return len(words) <= max((len(each.cells) for each in rows if each is not row), default=99) + 1
-        has_company = not words[0] or any(_SEED.fullmatch(word) or word in _SURE_SPECIFICS for word in words)
+        if row is rows[-1]:
+            return False  # a doubtful header with nothing below it is a name
+        has_index = row.cells[0] in ("", "#")
+        has_company = has_index or any(_SEED.fullmatch(word) or word in _SURE_SPECIFICS for word in words)
         return any(map(_MAYBE_INSTANCE.fullmatch, words)) and (has_company or bool(self._files))
 
     def _name_column(self, words: list[str], seed: int | None) -> int:

@@ -83,6 +83,9 @@ def test_a_table_reads_like_the_clean_list(folder, text, instances, seeds):
         ("small\n$A 1\n$B 2\nlarge\n", [("small", ""), (A, "1"), (B, "2"), ("large", "")]),
         ("instance_1\ninstance_2\n", [("instance_1", ""), ("instance_2", "")]),
         ("x 1\ny 2\n", [("x", "1"), ("y", "2")]),
+        ("(a);x\n(b);y\n", [("(a);x", ""), ("(b);y", "")]),
+        ("-- case\n++ case\n", [("--", "case"), ("++", "case")]),
+        ("task expected\n", [("task", "expected")]),
     ],
 )
 def test_a_plain_list_keeps_its_meaning(folder, text, instances):

@@ -3,12 +3,14 @@ import subprocess
 import sys
 
 import pytest
-from testbeds import ROOT, figures, scaling
+from testbeds import ROOT, ablation, figures, scaling
 from testbeds.problems import SOLVERS
 from testbeds.references import reference
 from testbeds.rows import ROWS
 from testbeds.tradeoffs import Tradeoff, hypervolume
 from testbeds.trials import Outcome, Trial
+
+from aparamils.search.guided.settings import Settings
 
 
 def bed(*words):
@@ -45,6 +47,20 @@ def test_an_infeasible_result_has_the_greatest_regret():
 def test_the_time_to_a_cost_is_that_of_the_geometric_mean():
     curves = [[(0, 1), (2, 0.25)], [(0, 1), (5, 0.25)]]
     assert [scaling.time_to_reach(curves, goal) for goal in (0.6, 0.3, 0.1)] == [2, 5, float("inf")]
+
+
+def test_the_ablation_finds_a_planted_effect_and_none_beside_it():
+    changes = {"traps": 0, "repairs": 0}
+    results = {
+        trial: Outcome(reference(trial.problem).best * (2 if "traps" in off else 1), 1)
+        for trial in ROWS["solvers"].trials()
+        for off in [ablation.changed(trial, changes)]
+    }
+    assert list(ablation.effects(figures.SPREAD, results, changes)) == ["2.00 ± 0.00", "1.00 ± 0.00"]
+
+
+def test_the_ablation_switches_off_settings_that_exist_and_are_on():
+    assert all(getattr(Settings(), name) not in (off, None) for name, off in ablation.OFF.items())
 
 
 def test_saved_sessions_repeat_exactly(tmp_path):

@@ -29,7 +29,8 @@ def test_it_resumes_and_repeats_no_run():
     before = aparamils.load_session("out").result
     after = aparamils.tune(aparamils.load_scenario("scenario.toml"), out="out", runs=18)
     assert after.runs[:16] == before.runs
-    assert len({(run["configuration_id"], run["instance"]) for run in after.runs}) == len(after.runs) > 16
+    keys = [(run["configuration_id"], run["instance"]) for run in after.runs]
+    assert len(set(keys[16:]) - set(keys[:16])) == 2
     assert [point.configuration for point in after.front] == [point.configuration for point in before.front]
 
 
