@@ -10,7 +10,7 @@ from aparamils.search.guided.settings import Settings
 from .rows import ROWS
 from .trials import run_trial
 
-_PROBLEMS = {"families": 9, "solvers": 3, "terrains": 6}
+_PROBLEMS = {"families": 9, "timeouts": 3, "solvers": 3, "terrains": 6}
 """How many of each row are instances."""
 _SETTINGS = [
     *("main_prior", "local_prior_timed", "hard_weight", "temperature", "caution", "jump_share", "cap_floor"),
