@@ -34,7 +34,9 @@ class Row(NamedTuple):
 
 ROWS = {
     "families": Row(FAMILIES, SAFETY, "cpu", 300, 1, 1),
+    "families-4": Row(FAMILIES, SAFETY, "cpu", 300, 4, 1),
     "families-16": Row(FAMILIES, SAFETY, "cpu", 300, 16, 1),
+    "families-16-wall": Row(FAMILIES, SAFETY, "wall", 60, 16, 1),
     "families-large": Row(FAMILIES, SAFETY, "cpu", 1500, 1, 1),
     **{
         kind: Row(group, UNSOLVED, "runs", 300, 1, 1)
