@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+import anyio
+
 from aparamils.runs.records import Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.scoring import Score, metric_means
@@ -45,6 +47,9 @@ class Archive:
         self.runs = 0
         """Every member has complete runs on this many first pairs."""
         self.members = [evaluator.incumbent]
+        self.doubling: anyio.Event | None = None
+        """Given while the members' pairs at least double. Nobody enters meanwhile: with many workers, one
+        newcomer after another would win on the first few pairs, and the pairs would never grow."""
         self.rank = lru_cache(maxsize=4096)(self._rank)
         evaluator.choose_incumbent = self._reconsider
 
@@ -79,7 +84,7 @@ class Archive:
         evaluator = self._evaluator
         if evaluator.known(configuration, 0) is None:  # as most probes
             return
-        if evaluator.absorb(configuration, max(1, self.runs)) >= self.runs > 0:
+        if evaluator.absorb(configuration, max(1, self.runs)) >= self.runs > 0 and self.doubling is None:
             self._admit(configuration)
             self._publish(chain)
 

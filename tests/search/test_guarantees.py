@@ -4,6 +4,7 @@ import math
 import random
 import sys
 from collections import defaultdict
+from statistics import median
 
 import pytest
 from hypothesis import Phase, given, settings
@@ -12,6 +13,7 @@ from scripted import Scripted, choices, run_search, search
 
 from aparamils.runs.records import Status
 from aparamils.simulation.landscape import luck
+from aparamils.simulation.worlds import World
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 
@@ -76,6 +78,11 @@ def test_a_result_does_not_rest_on_a_few_easy_pairs(seed, workers):
 
     assert outcome.incumbent_runs == 10
     assert true_cost(outcome.incumbent) <= true_cost(SPACE.default)
+
+
+def test_many_workers_do_not_replace_the_incumbent_faster_than_its_pairs_grow():
+    outcomes = [search(World("families", seed), cpu=300, workers=16, seed=0)[0] for seed in range(8, 20)]
+    assert median(outcome.incumbent_runs for outcome in outcomes) >= 10
 
 
 @quickly(20)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from statistics import fmean
 
+import anyio
+
 from aparamils.runs.broker import Job
 from aparamils.runs.records import Pair, RunResult
 from aparamils.scenario.scoring import Score
@@ -25,6 +27,7 @@ class Race:
         self._evaluator, self._archive, self._model, self._settings = evaluator, archive, model, settings
         self._raced: dict[tuple[str, str, float], tuple[int, int]] = {}
         self._ahead: dict[int, Iterator[Job]] = {}
+        self._due: tuple[tuple[object, ...], Iterator[Job]] = (), iter(())
         self._intensifying = 0
         self._traps: deque[Pair] = deque(maxlen=settings.traps)
         """The latest pairs on which a configuration failed after it had solved several."""
@@ -65,24 +68,13 @@ class Race:
         await self._stays(challenger, math.inf, chain)
 
     async def intensify(self, runs: int, chain: int) -> None:
-        """Run the archive on more pairs. Then the last incumbent and the default may challenge it again.
-
-        It stops at a member's failure, so that a configuration which avoids that gets the further runs.
-        """
-        archive, evaluator, has_failed = self._archive, self._evaluator, False
+        """Run the archive on more pairs. Then the last incumbent and the default may challenge it again."""
+        archive, evaluator = self._archive, self._evaluator
         if (runs := min(runs, evaluator.max_runs)) <= archive.runs:
             return
         self._intensifying += 1
         try:
-            while lacking := archive.lacking(runs):
-                history = evaluator.history(lacking[0])
-                self._ahead[chain] = self._runs_on(lacking, runs, evaluator.scorer.cutoff)
-                await evaluator.measure(lacking[0], len(history.costs) + 1, None, chain)
-                if not evaluator.scorer.solved(history.results[-1]) and lacking[0] != archive.default:
-                    runs, has_failed = min(runs, len(history.costs)), True
-            self._ahead.pop(chain, None)
-            archive.select(max(runs, archive.runs), chain)
-            if has_failed:
+            if await self._extend(runs, chain):
                 await self._repair(evaluator.incumbent, chain)
             for other in evaluator.former[-1], archive.default:
                 await self._stays(other, self._settings.race_margin, chain)
@@ -111,12 +103,16 @@ class Race:
             await self.intensify(math.ceil(_FINAL_GROWTH * archive.runs), chain)
         await self.settle(archive.default, chain)
 
-    def runs_ahead(self) -> Iterator[Job]:
-        """The runs that the races in progress will probably ask for, each once."""
+    def runs_ahead(self, due: int) -> Iterator[Job]:
+        """Each once: what the races will probably ask for, and the archive's runs on `due` pairs."""
         for chain in list(self._ahead):
             for job in self._ahead[chain]:  # `yield from` would close it when the caller has had enough
                 yield job._replace(chain=chain)
             del self._ahead[chain]
+        if self._due[0] != (state := (due, *self._archive.members)):
+            self._due = state, self._runs_on(self._archive.members, due, self._evaluator.scorer.cutoff)
+        for job in self._due[1]:
+            yield job
 
     def spare_runs(self, configurations: Iterable[Configuration]) -> Iterator[Job]:
         """For a space so small that the probes run out: every configuration on every pair."""
@@ -126,6 +122,30 @@ class Race:
                 total = evaluator.history(evaluator.incumbent).sums[-1]
                 captime = evaluator.captime(total if total and self._archive.may_cap else math.inf)
                 yield Job(configuration, evaluator.pairs[index], captime)
+
+    async def _extend(self, runs: int, chain: int) -> bool:
+        """Whether a member failed. It stops there, so that one which avoids that gets the further runs."""
+        archive, evaluator, has_failed = self._archive, self._evaluator, False
+        if is_doubling := runs >= 2 * await self._settled_runs() > 0:
+            archive.doubling = doubled = anyio.Event()
+        while lacking := archive.lacking(runs):
+            history = evaluator.history(lacking[0])
+            self._ahead[chain] = self._runs_on(lacking, runs, evaluator.scorer.cutoff)
+            await evaluator.measure(lacking[0], len(history.costs) + 1, None, chain)
+            if not evaluator.scorer.solved(history.results[-1]) and lacking[0] != archive.default:
+                runs, has_failed = min(runs, len(history.costs)), True
+        self._ahead.pop(chain, None)
+        archive.select(max(runs, archive.runs), chain)
+        if is_doubling:
+            archive.doubling = None
+            doubled.set()
+        return has_failed
+
+    async def _settled_runs(self) -> int:
+        """The archive's pairs, once they have doubled if they are doing so."""
+        while self._archive.doubling is not None:
+            await self._archive.doubling.wait()
+        return self._archive.runs
 
     async def _stays(
         self,
@@ -146,7 +166,7 @@ class Race:
                 if (lead := await self._lead_on_traps(challenger, alone or evaluator.incumbent, chain)) < 0:
                     return False
                 margin = math.inf if lead else margin
-            while n < (last := runs or archive.runs) and challenger not in archive.members:
+            while n < (last := runs or await self._settled_runs()) and challenger not in archive.members:
                 known = evaluator.absorb(challenger, last)
                 n = last if margin == math.inf else min(last, max(known, n + 1, int(n * _STAGE_GROWTH)))
                 error = self._model.noise * math.sqrt(2 / n - 2 / max(last, horizon))

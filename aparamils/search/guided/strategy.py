@@ -106,7 +106,7 @@ class Guided:
 
     def suggest(self) -> Iterator[Job]:
         model = self._model
-        yield from self._race.runs_ahead()
+        yield from self._race.runs_ahead(self._schedule.runs_due)
         if self._scenario.budget.runs is not None and self._schedule.final_due:
             return  # probes would use up the runs that the final race needs
         for job in self._prober.jobs(0) if not self._should_wait() else ():
