@@ -145,7 +145,7 @@ class DurableCache(RunCache):
     def _valid(self, runs: list[StoredRun]) -> list[StoredRun]:
         """The runs that have the metrics, and whose parameters would still be passed in the same words."""
         target = self._spec.target
-        runs = [self._with_metrics(run) for run in runs if self._has_metrics(run)]
+        runs = [self._with_metrics(run) if run.metrics else run for run in runs if self._has_metrics(run)]
         if not target.param_args:
             return [run for run in runs if not run.call]
         values = self._database.configurations({run.configuration for run in runs})

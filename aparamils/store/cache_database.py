@@ -6,6 +6,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +31,10 @@ _FORMAT_2 = ("ALTER TABLE runs ADD COLUMN metrics TEXT NOT NULL DEFAULT '{}'",)
 CACHE_FORMAT = Format("run cache", 0x61704943, (_FORMAT_1, _FORMAT_2))
 _COLUMNS = "instance, configuration, call, seed, status, runtime, captime, cpu, wall, value, answer, metrics"
 _SETTLED_SECONDS = 2.0
+# Shared between runs, which nearly halves the time to load a large cache.
+_STATUSES = {str(status): status for status in Status}
+_NO_METRICS: Mapping[str, float] = {}
+_metrics = lru_cache(maxsize=4096)(json.loads)
 
 
 class StoredRun(NamedTuple):
@@ -146,9 +151,8 @@ class CacheDatabase:
 
     def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
         rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
-        return [
-            StoredRun(
-                instance, configuration, call, seed, RunResult(Status(status), *measured), json.loads(metrics)
-            )
-            for instance, configuration, call, seed, status, *measured, metrics in rows
-        ]
+        runs = []
+        for instance, configuration, call, seed, status, *measured, text in rows:
+            metrics, result = _metrics(text), RunResult(_STATUSES[status], *measured, metrics=_NO_METRICS)
+            runs.append(StoredRun(instance, configuration, call, seed, result, metrics))
+        return runs
