@@ -152,7 +152,22 @@ class CacheDatabase:
     def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
         rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
         runs = []
-        for instance, configuration, call, seed, status, *measured, text in rows:
-            metrics, result = _metrics(text), RunResult(_STATUSES[status], *measured, metrics=_NO_METRICS)
-            runs.append(StoredRun(instance, configuration, call, seed, result, metrics))
+        for (
+            instance,
+            configuration,
+            call,
+            seed,
+            status,
+            runtime,
+            captime,
+            cpu,
+            wall,
+            value,
+            answer,
+            text,
+        ) in rows:
+            result = RunResult(
+                _STATUSES[status], runtime, captime, cpu, wall, value, answer, metrics=_NO_METRICS
+            )
+            runs.append(StoredRun(instance, configuration, call, seed, result, _metrics(text)))
         return runs
