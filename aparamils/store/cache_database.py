@@ -152,20 +152,8 @@ class CacheDatabase:
     def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
         rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
         runs = []
-        for (
-            instance,
-            configuration,
-            call,
-            seed,
-            status,
-            runtime,
-            captime,
-            cpu,
-            wall,
-            value,
-            answer,
-            text,
-        ) in rows:
+        for instance, configuration, call, seed, status, *measured, text in rows:
+            runtime, captime, cpu, wall, value, answer = measured
             result = RunResult(
                 _STATUSES[status], runtime, captime, cpu, wall, value, answer, metrics=_NO_METRICS
             )
