@@ -14,8 +14,11 @@ from aparamils.simulation.synthetic import SyntheticLandscape
 WORKERS = (1, 4, 16, 64, 256, 1024)
 RUN_SECONDS = (0.2, 20.0)
 """The default's median runtime."""
-_GOAL_RUNS = 1000
-"""The cost to reach is what one worker has reached after the time of this many such runs."""
+_GOAL_RUNS, _GOAL_MARGIN = 1000, 1.1
+"""The goal is what one worker reaches in the time of this many such runs, with a margin.
+
+The cost hardly falls by then, so without the margin luck would decide when it is reached.
+"""
 _DOUBLINGS = 3
 
 Curve = list[tuple[float, float]]
@@ -56,7 +59,7 @@ def _column(cluster: Cluster, seconds: float, seeds: int) -> Iterator[str]:
         return [curve(cluster, seconds, workers, wall, seed) for seed in range(seeds)]
 
     alone = curves(1, _GOAL_RUNS * seconds)
-    goal = cost_at(alone, _GOAL_RUNS * seconds)
+    goal = _GOAL_MARGIN * cost_at(alone, _GOAL_RUNS * seconds)
     first = time = time_to_reach(alone, goal)
     yield f"{first:,.0f} s, to {goal:.2f} of the default's cost"
     wall = _GOAL_RUNS * seconds
