@@ -83,8 +83,9 @@ def report(arguments: Namespace) -> None:
         return
     if arguments.scaling:
         cluster = scaling.Cluster(arguments.dispatch / 1000, arguments.delay / 1000)
-        for cells in scaling.table(cluster, arguments.seeds or 6):
-            _line(cells)
+        with ProcessPoolExecutor(max(1, arguments.jobs), get_context("fork")) as pool:
+            for cells in scaling.table(cluster, arguments.seeds or 6, pool):
+                _line(cells)
         return
     if arguments.tune:
         from .tuning import tune  # an earlier version has no record of settings

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from statistics import geometric_mean
 from typing import NamedTuple
 
@@ -54,9 +56,9 @@ def time_to_reach(curves: list[Curve], goal: float) -> float:
     return next((time for time in times if cost_at(curves, time) <= goal), math.inf)
 
 
-def _column(cluster: Cluster, seconds: float, seeds: int) -> Iterator[str]:
+def _column(cluster: Cluster, seconds: float, seeds: int, pool: Executor) -> Iterator[str]:
     def curves(workers: int, wall: float) -> list[Curve]:
-        return [curve(cluster, seconds, workers, wall, seed) for seed in range(seeds)]
+        return list(pool.map(partial(curve, cluster, seconds, workers, wall), range(seeds)))
 
     alone = curves(1, _GOAL_RUNS * seconds)
     goal = _GOAL_MARGIN * cost_at(alone, _GOAL_RUNS * seconds)
@@ -74,9 +76,9 @@ def _column(cluster: Cluster, seconds: float, seeds: int) -> Iterator[str]:
             yield f"over {wall / 2:,.0f} s"
 
 
-def table(cluster: Cluster, seeds: int) -> Iterator[list[str]]:
+def table(cluster: Cluster, seeds: int, pool: Executor) -> Iterator[list[str]]:
     yield ["Workers", *(f"Runs of {seconds:g} s" for seconds in RUN_SECONDS)]
     yield ["---"] * (1 + len(RUN_SECONDS))
-    columns = (_column(cluster, seconds, seeds) for seconds in RUN_SECONDS)
+    columns = (_column(cluster, seconds, seeds, pool) for seconds in RUN_SECONDS)
     for workers, *cells in zip(WORKERS, *columns, strict=True):
         yield [f"{workers:,}", *cells]
