@@ -3,11 +3,9 @@
 import json
 import tomllib
 from argparse import Namespace
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterable
 from fnmatch import filter as matching
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from aparamils.errors import InputError
 
 from . import STORED, ablation, scaling
 from .figures import Results, by_problem, compared
+from .jobs import run_each
 from .rows import MAIN, ROWS, Row
 from .trials import Outcome, Trial, run_trial
 
@@ -44,13 +43,6 @@ def _settings(assignments: list[str]) -> dict[str, Any]:
         return tomllib.loads("\n".join(assignments))
     except tomllib.TOMLDecodeError:
         raise InputError("--set takes NAME=VALUE", "Write the value as in TOML: 0.5, 3 or false.") from None
-
-
-def _run(run: Callable[[Trial], Outcome], trials: list[Trial], jobs: int) -> Results:
-    if jobs < 2:
-        return {trial: run(trial) for trial in trials}
-    with ProcessPoolExecutor(jobs, get_context("fork")) as pool:  # a fork keeps the version under test
-        return dict(zip(trials, pool.map(run, trials), strict=True))
 
 
 def _peers(row: Row, results: Results) -> str:
@@ -83,9 +75,8 @@ def report(arguments: Namespace) -> None:
         return
     if arguments.scaling:
         cluster = scaling.Cluster(arguments.dispatch / 1000, arguments.delay / 1000)
-        with ProcessPoolExecutor(max(1, arguments.jobs), get_context("fork")) as pool:
-            for cells in scaling.table(cluster, arguments.seeds or 6, pool):
-                _line(cells)
+        for cells in scaling.table(cluster, arguments.seeds or 6, arguments.jobs):
+            _line(cells)
         return
     if arguments.tune:
         from .tuning import tune  # an earlier version has no record of settings
@@ -108,7 +99,7 @@ def report(arguments: Namespace) -> None:
     _line(heads)
     _line(["---"] * len(heads))
     for name in filter(trials.get, names):
-        results = _run(run, trials[name], arguments.jobs)
+        results = run_each(run, trials[name], arguments.jobs)
         if arguments.save:
             save(arguments.save, results)
         _print(name, ROWS[name], results, saved)
@@ -121,7 +112,7 @@ def _ablate(trials: dict[str, list[Trial]], changes: dict[str, Any], jobs: int, 
     """Sessions that `path` already holds are not repeated."""
     columns, saved = [], read(path) if path else {}
     for name, wanted in trials.items():
-        new = _run(
+        new = run_each(
             partial(ablation.run_changed, changes=changes), [t for t in wanted if t not in saved], jobs
         )
         if path:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from statistics import geometric_mean
@@ -12,6 +11,8 @@ from aparamils.scenario.model import Budget, SearchSettings
 from aparamils.simulation.catalogue import SHORT
 from aparamils.simulation.simulate import simulate
 from aparamils.simulation.synthetic import SyntheticLandscape
+
+from .jobs import run_each
 
 WORKERS = (1, 4, 16, 64, 256, 1024)
 RUN_SECONDS = (0.2, 20.0)
@@ -56,9 +57,9 @@ def time_to_reach(curves: list[Curve], goal: float) -> float:
     return next((time for time in times if cost_at(curves, time) <= goal), math.inf)
 
 
-def _column(cluster: Cluster, seconds: float, seeds: int, pool: Executor) -> Iterator[str]:
+def _column(cluster: Cluster, seconds: float, seeds: int, jobs: int) -> Iterator[str]:
     def curves(workers: int, wall: float) -> list[Curve]:
-        return list(pool.map(partial(curve, cluster, seconds, workers, wall), range(seeds)))
+        return list(run_each(partial(curve, cluster, seconds, workers, wall), range(seeds), jobs).values())
 
     alone = curves(1, _GOAL_RUNS * seconds)
     goal = _GOAL_MARGIN * cost_at(alone, _GOAL_RUNS * seconds)
@@ -76,9 +77,9 @@ def _column(cluster: Cluster, seconds: float, seeds: int, pool: Executor) -> Ite
             yield f"over {wall / 2:,.0f} s"
 
 
-def table(cluster: Cluster, seeds: int, pool: Executor) -> Iterator[list[str]]:
+def table(cluster: Cluster, seeds: int, jobs: int) -> Iterator[list[str]]:
     yield ["Workers", *(f"Runs of {seconds:g} s" for seconds in RUN_SECONDS)]
     yield ["---"] * (1 + len(RUN_SECONDS))
-    columns = (_column(cluster, seconds, seeds, pool) for seconds in RUN_SECONDS)
+    columns = (_column(cluster, seconds, seeds, jobs) for seconds in RUN_SECONDS)
     for workers, *cells in zip(WORKERS, *columns, strict=True):
         yield [f"{workers:,}", *cells]
