@@ -5,7 +5,7 @@ import pytest
 
 from aparamils.cli.parser import build_parser
 
-PAGE = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "command-line.md").read_text()
 SECTIONS = dict(re.findall(r"^## `(\w+)`\n(.*?)(?=^## |\Z)", PAGE, re.S | re.M))
 COMMANDS = next(action.choices for action in build_parser()._actions if action.dest == "command")
 

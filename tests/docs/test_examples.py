@@ -22,7 +22,7 @@ from aparamils import load_scenario
 from aparamils.cli.main import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"(?:^<!-- (?:file: (\S+)|(not run)) -->\n+)?^```(\w*)\n(.*?)^```", re.S | re.M)
 TINY = {
     "run": ["--runs", "8", "--validation-runs", "2"],

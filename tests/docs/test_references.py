@@ -11,7 +11,7 @@ import aparamils
 ROOT = Path(__file__).parents[2]
 PAGES = [
     ROOT / "README.md",
-    *ROOT.glob("docs/*.md"),
+    *ROOT.glob("docs/**/*.md"),
     *ROOT.glob("scenarios/README.md"),
     *ROOT.glob("scenarios/*/README.md"),
 ]
@@ -22,14 +22,14 @@ def test_every_message_on_the_troubleshooting_page_is_in_the_source():
         node for path in ROOT.glob("aparamils/**/*.py") for node in ast.walk(ast.parse(path.read_text()))
     )
     source = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.M)
+    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/reference/troubleshooting.md").read_text(), re.M)
     parts = [part for cell in cells for quote in re.findall("`(.*?)`", cell) for part in quote.split(" ... ")]
     assert len(parts) > 30
     assert [part for part in parts if part not in source] == []
 
 
 def test_the_python_page_names_the_whole_interface():
-    page = (ROOT / "docs/python.md").read_text()
+    page = (ROOT / "docs/reference/python.md").read_text()
     names = [*aparamils.__all__, *aparamils.Result.__annotations__, *aparamils.Incumbent.__annotations__]
     assert [name for name in names if f"`{name}`" not in page] == []
 

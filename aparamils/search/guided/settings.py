@@ -1,4 +1,4 @@
-"""Every setting of the guided search. `scripts/testbed` varies them; docs/search.md has the ablation."""
+"""Every setting of the guided search. `scripts/testbed` varies them; docs/methods/search.md has the ablation."""
 
 from dataclasses import dataclass
 
