@@ -27,6 +27,7 @@ _OVERRIDES = {
     **{key: (table, key) for table in ("search", "budget") for key in TABLES[table]},
     "validation_runs": ("validation", "runs"),
     "validation_wall": ("validation", "wall"),
+    "baseline": ("validation", "baseline"),
     "cutoff": ("target", "cutoff"),
 }
 

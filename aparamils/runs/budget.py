@@ -27,6 +27,8 @@ class Budget:
     """A cost that is good enough."""
     patience: float | None = None
     """Wall seconds without a better incumbent."""
+    patience_runs: int | None = None
+    """Runs without a better incumbent."""
 
 
 class Stop:

@@ -82,6 +82,11 @@ class Answer:
     check: tuple[str, ...] | Function | None = None
     """A verifier: the words of a command, or a function."""
     check_cutoff: float = 60.0
+    ignore: tuple[str, ...] = ()
+    """Patterns of lines that are no part of the answer."""
+    undecided: tuple[str, ...] = ()
+    """Answers that mean that the target gave up."""
+    absolute_tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,10 @@ class SearchSettings:
     restart_instead_of_perturbing: bool = False
     fix: Mapping[str, Value] = field(default_factory=dict)
     """Values that the search holds."""
+    simplify: bool = True
+    """Whether the guided search takes back the changes that its result does not need."""
+    prune: bool = False
+    """Whether a function that yields its costs is stopped once they look hopeless."""
 
     @property
     def start_values(self) -> tuple[Mapping[str, Value], ...]:
@@ -151,6 +160,8 @@ class ValidationSettings:
     """Test pairs; 0 switches validation off."""
     wall: float | None = None
     """A limit in seconds; None derives one from the time that the search took."""
+    baseline: Mapping[str, Value] = field(default_factory=dict)
+    """What is in use today and has to be beaten; parameters that it leaves out keep their defaults."""
 
 
 @dataclass(frozen=True)
@@ -164,7 +175,7 @@ class Scenario:
     test: InstanceSet | None = None
     budget: Budget = Budget()
     search: SearchSettings = field(default_factory=SearchSettings)
-    validation: ValidationSettings = ValidationSettings()
+    validation: ValidationSettings = field(default_factory=ValidationSettings)
     source: Path | None = None
     out: Path | None = None
     """The output folder that a legacy scenario names."""
@@ -184,8 +195,13 @@ class Scenario:
         return tuple(map(Constraint, self.objective.subject_to))
 
     @cached_property
+    def baseline(self) -> Configuration:
+        """The configuration to beat: the default, unless `validation.baseline` names another."""
+        return self.space.complete(self.validation.baseline)
+
+    @cached_property
     def search_space(self) -> Space:
-        """The space with `search.fix` held. The baseline stays the default of `space`."""
+        """The space with `search.fix` held, which leaves the baseline as it is."""
         return self.space.holding(self.search.fix)
 
     @cached_property

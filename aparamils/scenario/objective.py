@@ -18,3 +18,5 @@ class Objective:
     """Constraints on the means of metrics."""
     versus: str | None = None
     """The metric that is traded off against the measure."""
+    subject_to_each: tuple[str, ...] = ()
+    """Constraints that hold on every instance."""

@@ -1,4 +1,4 @@
-"""A scenario as JSON data, for session format 1: names here never change, and new ones need defaults."""
+"""A scenario as JSON data, for the session's format: names here never change, and new ones need defaults."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -26,7 +26,11 @@ from aparamils.space.parameter import Choice, Parameter, Range, SpelledFloat
 from aparamils.space.space import compile_space
 
 Data = dict[str, Any]
-_WORD_LISTS = ("command", "wrapper", "success_exit_codes", "files", "build")
+# A changed table starts a new search, so keys that an earlier format lacks are left out while unused.
+_ONLY_IF_SET = {
+    *("step", "at_least", "at_most", "subject_to_each", "baseline", "prune", "patience_runs"),
+    *("ignore", "undecided", "absolute_tolerance"),
+}
 
 
 def to_snapshot(scenario: Scenario) -> Data:
@@ -38,12 +42,12 @@ def to_snapshot(scenario: Scenario) -> Data:
             "conditions": {name: test.text for name, test in space.conditions.items()},
             "forbidden": [clause.text for clause in space.forbidden],
         },
-        "objective": _fields(scenario.objective) | {"subject_to": list(scenario.objective.subject_to)},
+        "objective": _fields(scenario.objective),
         "train": _store_instances(scenario.train),
         "test": scenario.test and _store_instances(scenario.test),
         "budget": _fields(scenario.budget),
-        "search": _convert_search(_fields(scenario.search), _store_value, list),
-        "validation": _fields(scenario.validation),
+        "search": _convert(_fields(scenario.search), _store_value, list, "start", "fix"),
+        "validation": _convert(_fields(scenario.validation), _store_value, list, "baseline"),
         "source": scenario.source and str(scenario.source),
         "out": scenario.out and str(scenario.out),
         "warnings": list(scenario.warnings),
@@ -61,12 +65,12 @@ def from_snapshot(
         return Scenario(
             _load_target(data["target"], directory, functions),
             compile_space(map(_load_parameter, space["parameters"]), space["conditions"], space["forbidden"]),
-            Objective(**data["objective"] | {"subject_to": tuple(data["objective"].get("subject_to", ()))}),
+            Objective(**_tuples(data["objective"])),
             _load_instances(data["train"]),
             data["test"] and _load_instances(data["test"]),
             Budget(**data["budget"]),
-            SearchSettings(**_convert_search(data["search"], _load_value, tuple)),
-            ValidationSettings(**data["validation"]),
+            SearchSettings(**_convert(data["search"], _load_value, tuple, "start", "fix")),
+            ValidationSettings(**_convert(data["validation"], _load_value, tuple, "baseline")),
             data["source"] and Path(data["source"]),
             data["out"] and Path(data["out"]),
             tuple(data["warnings"]),
@@ -81,16 +85,27 @@ def from_snapshot(
 
 
 def _fields(record: Any) -> Data:
-    return {field.name: getattr(record, field.name) for field in fields(record) if field.compare}
+    data = {field.name: getattr(record, field.name) for field in fields(record) if field.compare}
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in data.items()
+        if value or name not in _ONLY_IF_SET
+    }
 
 
-def _convert_search(search: Data, convert: Callable[[Any], Any], sequence: Callable[[Any], Any]) -> Data:
+def _tuples(data: Data) -> Data:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in data.items()}
+
+
+def _convert(table: Data, convert: Callable[[Any], Any], sequence: Callable[[Any], Any], *keys: str) -> Data:
+    """The table with the parameter values under `keys` converted."""
+
     def converted(values: Any) -> Any:
         if isinstance(values, list | tuple):
             return sequence(map(converted, values))
         return values if isinstance(values, str) else {name: convert(each) for name, each in values.items()}
 
-    return search | {key: converted(search.get(key, {})) for key in ("start", "fix")}
+    return table | {key: converted(table[key]) for key in keys if key in table}
 
 
 def _store_answer(answer: Answer) -> Data:
@@ -101,30 +116,26 @@ def _store_answer(answer: Answer) -> Data:
 def _load_answer(data: Data, functions: Path | None) -> Answer:
     check = data["check"]
     converted: Data = {"check": tuple(check) if isinstance(check, list) else load_function(check, functions)}
-    return Answer(**data | converted)
+    return Answer(**_tuples(data) | converted)
 
 
 def _store_target(target: Target) -> Data:
-    return (
-        _fields(target)
-        | {key: list(getattr(target, key)) for key in _WORD_LISTS}
-        | {
-            "directory": str(target.directory),
-            "function": store_function(target.function),
-            "cutoff": None if math.isinf(target.cutoff) else target.cutoff,
-            "param_args": {name: dict(args) for name, args in target.param_args.items()},
-            "env": dict(target.env),
-            "param_formats": dict(target.param_formats),
-        }
-    )
+    return _fields(target) | {
+        "directory": str(target.directory),
+        "function": store_function(target.function),
+        "cutoff": None if math.isinf(target.cutoff) else target.cutoff,
+        "param_args": {name: dict(args) for name, args in target.param_args.items()},
+        "env": dict(target.env),
+        "param_formats": dict(target.param_formats),
+    }
 
 
 def _load_target(data: Data, directory: Path | None, functions: Path | None) -> Target:
-    converted: Data = {key: tuple(data.get(key, ())) for key in _WORD_LISTS}
+    converted = _tuples(data)
     converted["directory"] = directory or Path(data["directory"])
     converted["function"] = load_function(data["function"], functions)
     converted["cutoff"] = math.inf if data["cutoff"] is None else data["cutoff"]
-    return Target(**data | converted)
+    return Target(**converted)
 
 
 def _store_value(value: Value) -> Any:
@@ -143,8 +154,7 @@ def _store_parameter(parameter: Parameter) -> Data:
     data = _fields(parameter) | {"default": _store_value(parameter.default)}
     if isinstance(parameter, Choice):
         data["values"] = [_store_value(value) for value in parameter.values]
-    # Keys that format 1 lacks are left out while unused, since a changed `space` starts a new search.
-    return {key: value for key, value in data.items() if value or key not in ("step", "at_least", "at_most")}
+    return data
 
 
 def _load_parameter(data: Data) -> Parameter:

@@ -21,8 +21,12 @@ from aparamils.space.space import Space
 from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import Changes, SessionDatabase
 
-_OPTIONAL_KEYS = {"search settings": ("fix",), "objective": ("subject_to", "versus")}
-"""Format 1 lacks these, so they are left out of an identity while they are empty."""
+_OPTIONAL_KEYS = {
+    "search settings": ("fix", "prune"),
+    "objective": ("subject_to", "subject_to_each", "versus"),
+}
+"""Earlier formats lack these, so they are left out of an identity while they are empty."""
+_FREE_SETTINGS = ("workers", "chains", "seed", "simplify")
 
 
 def choose_cache(
@@ -141,7 +145,7 @@ def _place(folder: SessionFolder, path: Path) -> dict[str, str]:
 def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: DurableCache) -> dict[str, Any]:
     """All that makes a search what it is. Budget, workers, chains and the test set may change freely."""
     target = scenario.target
-    settings = {k: v for k, v in asdict(scenario.search).items() if k not in ("workers", "chains", "seed")}
+    settings = {k: v for k, v in asdict(scenario.search).items() if k not in _FREE_SETTINGS}
     train = json.dumps([scenario.train.instances, scenario.train.seeds])
     identity: dict[str, Any] = {
         "seed": scenario.search.seed,

@@ -243,7 +243,7 @@ def test_every_setting_has_a_key():
 
 
 def test_the_reference_lists_exactly_the_keys_and_its_example_loads(path):
-    text = (Path(__file__).parents[2] / "docs" / "scenario-file.md").read_text()
+    text = (Path(__file__).parents[2] / "docs/reference/scenario-file.md").read_text()
     sections = dict(re.findall(r"^## `\[(\w+)\]`\n(.*?)(?=^#)", text, re.MULTILINE | re.DOTALL))
     documented = {
         name: set(re.findall(r"^\| `(\w+)` \|", body, re.MULTILINE)) for name, body in sections.items()
@@ -255,7 +255,7 @@ def test_the_reference_lists_exactly_the_keys_and_its_example_loads(path):
 
 
 def test_the_reference_states_the_limits_in_force():
-    text = (Path(__file__).parents[2] / "docs" / "scenario-file.md").read_text().partition("## Limits")[2]
+    text = (Path(__file__).parents[2] / "docs/reference/scenario-file.md").read_text().partition("## Limits")[2]
     stated = [int(number.replace(",", "")) for number in re.findall(r"\| (\d[\d,]*)", text)]
     assert stated == [
         MAX_FILE_SIZE // 2**20,

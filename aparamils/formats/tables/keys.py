@@ -55,6 +55,9 @@ TABLES: Mapping[str, Keys] = {
         "expected": calls.expected_answer,
         "check": _checked_later,
         "check_cutoff": parse_duration,
+        "ignore": values.array(values.pattern),
+        "undecided": values.array(values.filled_text),
+        "absolute_tolerance": values.real(0),
     },
     "objective": {
         "measure": values.name,
@@ -62,6 +65,7 @@ TABLES: Mapping[str, Keys] = {
         "penalty": values.real(1),
         "maximize": values.boolean,
         "subject_to": values.array(values.filled_text),
+        "subject_to_each": values.array(values.filled_text),
         "versus": values.name,
     },
     "instances": {
@@ -81,6 +85,7 @@ TABLES: Mapping[str, Keys] = {
         ),
         "goal": values.goal,
         "patience": parse_duration,
+        "patience_runs": values.whole(1),
     },
     "search": {
         "strategy": values.keyword(get_args(Strategy)),
@@ -98,8 +103,10 @@ TABLES: Mapping[str, Keys] = {
         "max_neighbours": values.whole(1),
         "stop_on_tie": values.boolean,
         "restart_instead_of_perturbing": values.boolean,
+        "simplify": values.boolean,
+        "prune": values.boolean,
     },
-    "validation": {"runs": values.whole(0, 10**7), "wall": parse_duration},
+    "validation": {"runs": values.whole(0, 10**7), "wall": parse_duration, "baseline": values.settings},
     "space": {"forbidden": values.array(values.filled_text), "file": values.filled_text},
 }
 PARAMETER_KEYS: Keys = {

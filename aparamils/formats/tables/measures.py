@@ -35,11 +35,12 @@ def read_objective(
         else:
             _require(measure, metrics, target, also=_MEASURES)
         settings["measure"] = measure
-    with places.at("objective", "subject_to"):
-        for text in settings.get("subject_to", ()):
-            Constraint(text)
-            for name in named_metrics(text):
-                _require(name, metrics, target)
+    for key in ("subject_to", "subject_to_each"):
+        with places.at("objective", key):
+            for text in settings.get(key, ()):
+                Constraint(text)
+                for name in named_metrics(text):
+                    _require(name, metrics, target)
     if "versus" in settings:
         with places.at("objective", "versus"):
             settings["versus"] = versus = _CLOCKS.get(settings["versus"], settings["versus"])

@@ -12,7 +12,7 @@ from aparamils.space.space import Space
 
 def check_search(scenario: Scenario, places: Places) -> None:
     search, space = scenario.search, scenario.space
-    for key in ("subject_to", "versus"):
+    for key in ("subject_to", "subject_to_each", "versus"):
         if getattr(scenario.objective, key) and search.strategy != "guided":
             raise places.error(
                 "search.strategy",
@@ -31,6 +31,8 @@ def check_search(scenario: Scenario, places: Places) -> None:
                 "every parameter is fixed, so there is nothing to search",
                 "Fix fewer. To test one configuration, use `aparamils validate --config`.",
             )
+    with places.at("validation", "baseline"):
+        _require_legal(space, scenario.validation.baseline, "the baseline is", "Change one of its values.")
     with places.at("search", "start"):
         for number, start in enumerate(search.start_values, 1):
             space.complete(start)
