@@ -75,7 +75,9 @@ class Ledger:
         cached: int = 0,
         iterations: int = 0,
         improved_at: float = 0.0,
+        clock: Callable[[], float] = anyio.current_time,
     ) -> None:
+        self._clock = clock
         self.budget = budget
         self.cpu = cpu
         self.executed = executed
@@ -85,7 +87,7 @@ class Ledger:
         """The wall time of the last improvement, from which patience counts."""
         self.stop = Stop()
         self._paused_at: float | None = None
-        self._origin = anyio.current_time() - wall
+        self._origin = clock() - wall
         self._final_wall: float | None = wall
         if spent := [name for name, used, limit in self._limits() if used >= limit]:
             self.stop.request(spent[0])
@@ -96,7 +98,7 @@ class Ledger:
     def wall(self) -> float:
         if self._final_wall is not None:
             return self._final_wall
-        return (anyio.current_time() if self._paused_at is None else self._paused_at) - self._origin
+        return (self._clock() if self._paused_at is None else self._paused_at) - self._origin
 
     @property
     def runs_left(self) -> float:
@@ -104,6 +106,10 @@ class Ledger:
 
     @property
     def done(self) -> float:
+        return self.progress
+
+    @property
+    def progress(self) -> float:
         """The share spent of the limit that is nearest."""
         shares = [spent / limit if limit else 1.0 for _, spent, limit in self._limits()]
         return min(1.0, max(shares, default=0.0))
@@ -131,7 +137,7 @@ class Ledger:
 
     def pause(self, paused: bool) -> None:
         """Hold the wall clock, or let it go on."""
-        now = anyio.current_time()
+        now = self._clock()
         if self._paused_at is not None:
             self._origin += now - self._paused_at
         self._paused_at = now if paused else None
