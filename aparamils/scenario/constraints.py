@@ -1,17 +1,21 @@
-"""`objective.subject_to`: bounds on the means of metrics, absolute or relative to the default's."""
+"""Bounds on metrics, absolute or relative to the default's: on their means, or on each instance."""
 
 import math
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from aparamils.errors import InputError
+from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.scenario.scoring import metric_means
 from aparamils.space.expression import refuse
 from aparamils.space.hints import shown
 from aparamils.space.parameter import Range
 from aparamils.space.parser import Parser
 
 Means = Mapping[str, float]
+Observed = tuple[Instance, RunResult, RunResult | None]
+"""A configuration's run on an instance, and the default's run on the same pair if there is one."""
 
 OF_DEFAULT = "default."
 METRIC_NAME = re.compile(r"[^\W\d]\w*")
@@ -30,8 +34,10 @@ def named_metrics(text: str) -> tuple[str, ...]:
 class Constraint:
     """One inequality. `means` are a configuration's, and `default_means` the default's on the same pairs."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, each: bool = False) -> None:
         self.text = text.strip()
+        self.each = each
+        """Whether it bounds every instance's mean over its seeds, and not only the mean of all runs."""
         self.metrics = named_metrics(text)
         """Every metric that it names, the default's too."""
         names = [*self.metrics, *(OF_DEFAULT + name for name in self.metrics)]
@@ -57,10 +63,10 @@ class Constraint:
             raise InputError(f"{shown(text)} bounds no metric of the configuration", _FORM)
 
     def __repr__(self) -> str:
-        return f"Constraint({self.text!r})"
+        return f"Constraint({self.text!r}{', each=True' * self.each})"
 
-    def __reduce__(self) -> tuple[type["Constraint"], tuple[str]]:
-        return Constraint, (self.text,)
+    def __reduce__(self) -> tuple[type["Constraint"], tuple[str, bool]]:
+        return Constraint, (self.text, self.each)
 
     def sides(self, means: Means, default_means: Means | None = None) -> tuple[float, float]:
         """The side that must be the lesser, and the other. NaN where a metric is absent."""
@@ -87,6 +93,31 @@ class Constraint:
         if math.isnan(excess):
             return math.inf
         return sys.float_info.epsilon if self._strict and excess == 0 else excess
+
+    def violation_on(self, runs: Sequence[Observed]) -> float:
+        """The `violation` of these runs: of their means, or under `each` of the worst instance."""
+        groups = self.by_instance(runs).values() if self.each else [self.usable(runs)]
+        return max((self.violation(*paired_means(group)) for group in groups), default=math.inf)
+
+    def usable(self, runs: Sequence[Observed]) -> list[Observed]:
+        """The runs that succeeded, as the default's did if it is named. Failures count in the cost."""
+        return [
+            (instance, own, default)
+            for instance, own, default in runs
+            if own.status is Status.SUCCESS
+            and (not self.relative or (default is not None and default.status is Status.SUCCESS))
+        ]
+
+    def by_instance(self, runs: Sequence[Observed]) -> dict[Instance, list[Observed]]:
+        groups: dict[Instance, list[Observed]] = {}
+        for run in self.usable(runs):
+            groups.setdefault(run[0], []).append(run)
+        return groups
+
+
+def paired_means(runs: Sequence[Observed]) -> tuple[Means, Means]:
+    """The configuration's means, and the default's."""
+    return metric_means([run[1] for run in runs]), metric_means([run[2] for run in runs if run[2]])
 
 
 def _without_units(text: str) -> str:
