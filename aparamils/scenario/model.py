@@ -192,7 +192,8 @@ class Scenario:
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
-        return tuple(map(Constraint, self.objective.subject_to))
+        each = (Constraint(text, each=True) for text in self.objective.subject_to_each)
+        return (*map(Constraint, self.objective.subject_to), *each)
 
     @cached_property
     def baseline(self) -> Configuration:
