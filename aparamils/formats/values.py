@@ -197,6 +197,19 @@ def capturing_pattern(given: object) -> str:
     return source
 
 
+def groups(given: object) -> str | dict[str, str]:
+    """The word "folder", a pattern, the name of a column, or a table of each instance's group."""
+    if isinstance(given, Mapping):
+        return {str(name): str(group) for name, group in given.items()}
+    rule = filled_text(given)
+    if "(" in rule and re.compile(pattern(rule)).groups != 1:
+        raise InputError(
+            f"{shown(rule)} must have exactly one group, which marks the family's name",
+            r"Write for example '^(\w+)-', and (?:...) for any other parentheses.",
+        )
+    return rule
+
+
 def start(given: object) -> object:
     if isinstance(given, Mapping):
         return settings(given)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -118,6 +120,8 @@ class InstanceSet:
     """The list file that they came from."""
     notes: tuple[str, ...] = field(default=(), compare=False)
     """How a doubtful list file was read."""
+    groups: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """By instance name, its cell in the list's column that `instances.groups` names."""
 
 
 @dataclass(frozen=True)
@@ -182,6 +186,8 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     answer: Answer | None = None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
+    groups: str | Mapping[str, str] = ""
+    """The families of instances: "folder", a regular expression with one group, or each name's group."""
 
     def __post_init__(self) -> None:
         if self.target.wrapper_style == "irace":
@@ -189,6 +195,15 @@ class Scenario:
             sets = [(self.test.instances if self.test else (), "t"), (self.train.instances, "")]
             ids = {each: f"{at}{mark}" for listed, mark in sets for at, each in enumerate(listed, 1)}
             object.__setattr__(self, "target", replace(self.target, instance_ids=ids))
+
+    def group_of(self, name: str) -> str:
+        """Empty for an instance that is in no group."""
+        if not isinstance(self.groups, str):
+            return self.groups.get(name, "")
+        if self.groups == "folder":
+            return os.path.normpath(os.path.dirname(name))
+        found = re.search(self.groups, name) if self.groups else None
+        return (found and found[1]) or ""
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:

@@ -53,6 +53,7 @@ def to_snapshot(scenario: Scenario) -> Data:
         "warnings": list(scenario.warnings),
         "answer": scenario.answer and _store_answer(scenario.answer),
         "metrics": {name: _fields(metric) for name, metric in scenario.metrics.items()},
+        **({"groups": scenario.groups} if scenario.groups else {}),
     }
 
 
@@ -76,6 +77,7 @@ def from_snapshot(
             tuple(data["warnings"]),
             answer and _load_answer(answer, functions),
             {name: Metric(**metric) for name, metric in data.get("metrics", {}).items()},
+            data.get("groups", ""),
         )
     except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
         raise StoreError(

@@ -12,7 +12,7 @@ from aparamils.formats.tables.keys import TABLES, Places, read_table
 from aparamils.formats.tables.measures import read_answer, read_objective
 from aparamils.formats.tables.parameters import read_space
 from aparamils.formats.text import absolute
-from aparamils.scenario.model import Budget, Scenario, SearchSettings, Target, ValidationSettings
+from aparamils.scenario.model import Budget, InstanceSet, Scenario, SearchSettings, Target, ValidationSettings
 
 _TOP_LEVEL = dict.fromkeys([*TABLES, "metrics"], values.table) | {"parameters": lambda given: given}
 
@@ -41,8 +41,24 @@ def from_tables(
         source,
         answer=read_answer(tables["answer"], target, places),
         metrics=metrics,
+        groups=_groups(tables["instances"].get("groups", ""), train, test, places),
     )
     return replace(scenario, warnings=(*space.warnings, *warnings, *check_scenario(scenario, places)))
+
+
+def _groups(
+    given: str | Mapping[str, str], train: InstanceSet, test: InstanceSet | None, places: Places
+) -> str | Mapping[str, str]:
+    """The name of a column gives way to its cells."""
+    if not isinstance(given, str) or given in ("", "folder") or "(" in given:
+        return given
+    if not (test or train).groups:
+        raise places.error(
+            "instances.groups",
+            f"the test instances come from no list with a column {given!r}",
+            r"""Write "folder", a pattern such as '^(\w+)-', or the name of a column in the list's header.""",
+        )
+    return {**train.groups, **(test or train).groups}
 
 
 def _target(table: Mapping[str, Any], base: Path) -> Target:

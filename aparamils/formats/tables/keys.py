@@ -74,6 +74,7 @@ TABLES: Mapping[str, Keys] = {
         "test": _checked_later,
         "test_file": values.filled_text,
         "test_fraction": values.real(0, 1, strictly=True),
+        "groups": values.groups,
     },
     "budget": {
         "wall": parse_duration,

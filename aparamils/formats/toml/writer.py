@@ -32,7 +32,8 @@ def to_toml(scenario: Scenario) -> str:
         "metrics": {name: _settings(metric, METRIC_KEYS) for name, metric in scenario.metrics.items()},
         "objective": _settings(scenario.objective, TABLES["objective"]),
         "instances": _instances(scenario, "train", scenario.train)
-        | _instances(scenario, "test", scenario.test),
+        | _instances(scenario, "test", scenario.test)
+        | ({"groups": scenario.groups} if scenario.groups else {}),
         **{
             name: _settings(getattr(scenario, name), TABLES[name])
             for name in ("budget", "search", "validation")
