@@ -51,12 +51,13 @@ def build_parser() -> ArgumentParser:
 
 
 def add_init_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s [-h] [--instances GLOB] [--help-from COMMAND] [FILE] [-- COMMAND...]"
+    parser.usage = "%(prog)s [-h] [--instances GLOB] [--help-from COMMAND] [--no-profile] [FILE] [-- COMMAND...]"
     parser.epilog = "COMMAND is a call that works, such as: minisat instances/a.cnf"
     add = parser.add_argument
     add("file", nargs="?", type=_path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
     add("--instances", metavar="GLOB", help="a glob or a folder (files like the one in COMMAND)")
     add("--help-from", metavar="COMMAND", help="read the options from this command's output")
+    add("--no-profile", action="store_true", help="find the options by trial, even of a known program")
 
 
 def _run(parser: ArgumentParser) -> None:
