@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
-from aparamils.analysis.ablation.moves import moves_towards
 from aparamils.analysis.ablation.record import (
     KEPT_SHARE,
     Step,
@@ -12,6 +11,7 @@ from aparamils.analysis.ablation.record import (
 )
 from aparamils.errors import InputError
 from aparamils.runs.records import RunResult
+from aparamils.scenario.changes import moves_towards
 from aparamils.scenario.pairs import PairList
 from aparamils.scenario.scoring import Score, metric_means
 from aparamils.space.configuration import Configuration

@@ -1,11 +1,27 @@
-"""The legal steps from one configuration towards another."""
+"""What differs between two configurations, and the legal steps from one towards the other."""
 
 from itertools import chain, combinations, islice
 
-from aparamils.space.configuration import Configuration
+from aparamils.space.configuration import Configuration, Value
 from aparamils.space.space import Space
 
 _GROUPS_TRIED = 2000
+
+
+def changes(space: Space, before: Configuration, after: Configuration) -> dict[str, Value]:
+    """The active values that `after` sets anew. An inactive parameter stands at its default."""
+
+    def earlier(name: str) -> Value:
+        return before.active.get(name, space.default.assignment[space.index[name]])
+
+    return {name: value for name, value in after.active.items() if value != earlier(name)}
+
+
+def reversions(space: Space, current: Configuration, baseline: Configuration) -> list[Configuration]:
+    """`current` with one of its changes taken back, and those that cannot stay without that one."""
+    size = len(changes(space, baseline, current))
+    moves = moves_towards(space, current, baseline)
+    return [move for move in moves if len(changes(space, baseline, move)) < size]
 
 
 def moves_towards(space: Space, current: Configuration, goal: Configuration) -> list[Configuration]:
