@@ -64,6 +64,7 @@ class Referee:
         *,
         cutoff: float = math.inf,
         checks: bool = False,
+        is_undecided: Callable[[str], bool] = lambda answer: False,
     ) -> None:
         self.default = default
         self.cutoff = cutoff
@@ -75,6 +76,8 @@ class Referee:
         self.configurations: dict[str, Configuration] = {}
         """Those that were asked about. The cache may hold answers of others."""
         self._agree = agree
+        self._is_undecided = is_undecided
+        """Caches of earlier formats hold runs that gave up as successes."""
         self._cases: dict[_Topic, _Case] = {}
         self._contested: dict[_Topic, _Case] = {}
         self._rejected: dict[RunKey, WrongRun] = {}
@@ -86,7 +89,7 @@ class Referee:
         if result.status is Status.WRONG:
             self._rejected[key] = WrongRun(*key, replace(result, output=None), "")
             self._settle()
-        elif result.answer and result.status is Status.SUCCESS:
+        elif result.answer and result.status is Status.SUCCESS and not self._is_undecided(result.answer):
             self._file(key, replace(result, output=None) if result.output else result)
 
     def review(self, configuration: Configuration, pair: Pair, result: RunResult) -> RunResult:
@@ -95,6 +98,8 @@ class Referee:
             return replace(result, status=Status.WRONG, value=None)
         if self._disputed and (configuration.id, pair) in self._disputed:
             return replace(result, status=Status.CRASH, value=None)
+        if result.answer and self._is_undecided(result.answer):
+            return replace(result, status=Status.TIMEOUT, captime=self.cutoff, value=None, answer="")
         return result
 
     def is_wrong(self, configuration: Configuration) -> bool:
@@ -162,14 +167,15 @@ class Referee:
             if not self.unstable:
                 self.on_warning(
                     f"the default gives different answers when a run is repeated {both}, so answers cannot "
-                    "be compared there. Narrow the answer with answer.pattern to leave out what varies, "
+                    "be compared there. Leave out what varies with answer.ignore or answer.pattern, "
                     "raise answer.tolerance, or verify each run with answer.check."
                 )
             case.unstable = True
             return
         self.on_warning(
             f"the default's answer depends on the seed {both}, so answers are compared only on the same "
-            "seed. To compare more, narrow the answer with answer.pattern, raise answer.tolerance, or "
+            "seed. To compare more, narrow the answer with answer.ignore or answer.pattern, "
+            "raise answer.tolerance, or "
             "give answer.expected or answer.check."
         )
         claims = [claim for each in self._cases.values() for claim in each.claims]

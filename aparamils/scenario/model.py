@@ -86,8 +86,8 @@ class Answer:
     check_cutoff: float = 60.0
     ignore: tuple[str, ...] = ()
     """Patterns of lines that are no part of the answer."""
-    undecided: tuple[str, ...] = ()
-    """Answers that mean that the target gave up."""
+    undecided: tuple[str, ...] | None = None
+    """Answers that mean that the target gave up; None for the usual ones, such as "unknown"."""
     absolute_tolerance: float = 0.0
 
 

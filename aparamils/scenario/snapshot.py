@@ -91,7 +91,7 @@ def _fields(record: Any) -> Data:
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in data.items()
-        if value or name not in _ONLY_IF_SET
+        if value or name not in _ONLY_IF_SET or (name == "undecided" and value is not None)
     }
 
 

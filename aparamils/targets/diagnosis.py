@@ -59,7 +59,10 @@ def _of_answer(spec: RunSpec, failure: Failure) -> str:
     if kind == UNEXPECTED:
         if answer is None or answer.expected is None:
             return "If the answer is right, correct the SAT or UNSAT beside this instance in its list."
-        return "If the answer is right, correct answer.expected, or raise answer.tolerance for a near miss."
+        return (
+            "If the answer is right, correct answer.expected, or raise answer.tolerance for a near miss. "
+            "Near zero, set answer.absolute_tolerance."
+        )
     if kind != NO_ANSWER:
         return ""
     if spec.target.function is not None:

@@ -161,7 +161,10 @@ def _of_answer(spec: RunSpec, answer: Answer, digest: Digest) -> list[object]:
     content = _content(expected, digest) if os.path.isfile(expected) else ""
     # Without `expected`, answers are compared only after they are stored.
     tolerance = float(answer.tolerance) if answer.expected else answer.tolerance > 0
-    return [answer.pattern, answer.exit_code, answer.output, *texts, content, tolerance, check]
+    facts: list[object] = [answer.pattern, answer.exit_code, answer.output, *texts, content, tolerance, check]
+    # Left out while unused, so that the identities in older caches hold.
+    later = [answer.absolute_tolerance, answer.ignore, answer.undecided]
+    return facts if later == [0, (), None] else facts + later
 
 
 def _written(spec: RunSpec) -> list[str]:

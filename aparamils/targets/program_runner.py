@@ -9,6 +9,7 @@ from anyio.lowlevel import checkpoint
 from aparamils.errors import TargetError
 from aparamils.runs.records import Failure, RunRequest, RunResult, Status
 from aparamils.scenario.model import Answer, RunSpec
+from aparamils.targets.answers import answer_form
 from aparamils.targets.builds import Builds
 from aparamils.targets.command import repeat_line
 from aparamils.targets.executable import environment, find_program, require_program
@@ -33,7 +34,7 @@ class ProgramRunner(SupervisedRunner):
         self._check = answer.check if isinstance(answer.check, tuple) else ()
         files = [text for text in (answer.file, *self._results.sized.values()) if text]
         used = placeholders([*files, *self._check])
-        self._keeps_output = "output" in used or (answer.output and answer.tolerance > 0)
+        self._keeps_output = "output" in used or (answer.output and any(answer_form(answer)))
         self._needs_folder = self._keeps_output or any(
             key in used or template.uses(key) for key in ("scratch", "params_file")
         )

@@ -7,13 +7,20 @@ from functools import lru_cache
 
 from aparamils.runs.records import Failure, Output, RunRequest, RunResult, Status
 from aparamils.scenario.model import Answer, RunSpec
-from aparamils.targets.answers import SEPARATOR, answer_parts, brief, is_as_expected
+from aparamils.targets.answers import (
+    SEPARATOR,
+    answer_form,
+    answer_parts,
+    brief,
+    is_as_expected,
+    is_undecided,
+)
 from aparamils.targets.command import repeat_line
 from aparamils.targets.judging import Judge, Verdict, describe_exit, exit_kind
 from aparamils.targets.numbers import finite_number, whole_number
-from aparamils.targets.supervisor.answer_text import canonical
+from aparamils.targets.supervisor.answer_text import Form, canonical
 from aparamils.targets.supervisor.files import Files
-from aparamils.targets.supervisor.messages import Outcome
+from aparamils.targets.supervisor.messages import ANSWER_PATTERN, Outcome
 from aparamils.targets.template import Template
 from aparamils.targets.wrapper import satisfiability
 
@@ -22,7 +29,7 @@ UNEXPECTED = "wrong answer"
 REJECTED = "the check rejected the answer"
 BROKEN_CHECK = "the check itself failed"
 
-_COST, _ANSWER, _METRICS = 1, 2, 3  # places among the patterns
+_COST, _METRICS = 1, 3  # places among the patterns
 _CANNOT_RUN = (126, 127)
 _BROKEN_SCRIPT = re.compile(
     r"^(?:(?:ModuleNotFound|Import|Syntax|Indentation|Name)Error\b|.*: can't open file |.*: [Ss]yntax error)",
@@ -56,8 +63,11 @@ class Results:
         if outcome.check is not None:
             outcome = _with_decision(outcome, Outcome(*outcome.check))
         verdict = self.judge.verdict(outcome, request.captime)
+        captime = self.judge.proven_captime(outcome, request.captime)
         if verdict.status is Status.SUCCESS:
             verdict = self._with_answer(verdict, request, outcome)
+            if verdict.status is Status.TIMEOUT:  # it gave up, as it would under any captime
+                captime = max(captime, self._spec.target.cutoff)
         counts = verdict.status is Status.SUCCESS or verdict.value is not None
         if counts and (outcome.rejection or outcome.check_fault):
             verdict = self._refused_by_check(verdict, outcome)
@@ -71,7 +81,7 @@ class Results:
         return RunResult(
             verdict.status,
             verdict.runtime,
-            self.judge.proven_captime(outcome, request.captime),
+            captime,
             verdict.runtime if verdict.reported else outcome.cpu,
             outcome.wall,
             verdict.value,
@@ -97,15 +107,24 @@ class Results:
         return outcome._replace(matches=tuple(matches))
 
     def _with_answer(self, verdict: Verdict, request: RunRequest, outcome: Outcome) -> Verdict:
-        match = outcome.matches[_ANSWER] if len(outcome.matches) > _ANSWER else None
+        match = outcome.matches[ANSWER_PATTERN] if len(outcome.matches) > ANSWER_PATTERN else None
         if not (parts := answer_parts(self._spec, outcome, match, verdict.answer)):
             return verdict
         if None in parts:
             return _failed(verdict, Status.CRASH, NO_ANSWER, self._what_is_missing(match))
         # Most runs on an instance give the same answer, and the cache holds them all.
         answer = sys.intern(SEPARATOR.join(map(str, parts)))
+        rules = self._answer
+        if is_undecided(answer, rules):
+            return Verdict(
+                Status.TIMEOUT,
+                verdict.runtime,
+                verdict.value if self._spec.target.anytime else None,
+                reported=verdict.reported,
+            )
         expected = self._expected(request, answer)
-        if expected and not is_as_expected(answer, expected, self._answer.tolerance):
+        is_known = expected and not is_undecided(expected, rules)
+        if is_known and not is_as_expected(answer, expected, rules.tolerance, rules.absolute_tolerance):
             detail = f"it was {brief(answer)!r}, but {brief(expected)!r} is expected"
             verdict = _failed(verdict, Status.WRONG, UNEXPECTED, detail)
         return verdict._replace(answer=answer)
@@ -126,8 +145,8 @@ class Results:
         text = self._template.text(rules.expected, request.values, self._template.known(request)).strip()
         path = os.path.join(self._spec.target.directory, text)
         if os.path.isfile(path) and finite_number(text) is None:
-            return _file_answer(path, rules.tolerance > 0, os.stat(path).st_mtime_ns)
-        return text and canonical(text, rules.tolerance > 0)
+            return _file_answer(path, answer_form(rules), os.stat(path).st_mtime_ns)
+        return text and canonical(text, answer_form(rules))
 
     def _refused_by_check(self, verdict: Verdict, outcome: Outcome) -> Verdict:
         if outcome.rejection:
@@ -188,5 +207,5 @@ def _with_decision(outcome: Outcome, check: Outcome) -> Outcome:
 
 
 @lru_cache(maxsize=4096)
-def _file_answer(path: str, numeric: bool, version: int) -> str:
-    return Files(numeric, lambda: None).answer(path) or path
+def _file_answer(path: str, form: Form, version: int) -> str:
+    return Files(form, lambda: None).answer(path) or path

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from aparamils.runs.records import RunRequest, RunResult
 from aparamils.scenario.model import RunSpec
+from aparamils.targets.answers import answer_form
 from aparamils.targets.limits import Limits, grace, pipe_size, run_limits
 from aparamils.targets.pool import Pool
 from aparamils.targets.results import Results
@@ -57,7 +58,7 @@ class SupervisedRunner(ABC):
             wall_matters=wall_matters(spec),
             success_codes=None if target.wrapper or target.anytime else target.success_exit_codes,
             output_is_answer=answer is not None and answer.output,
-            numeric_answers=answer is None or answer.tolerance > 0,
+            numeric_answers=answer_form(answer),
             pipe_size=pipe_size(len(place.slots)),
             report_interval=len(place.slots) / _REPORTS_A_SECOND,
         )

@@ -14,8 +14,10 @@ from target_kit import SPIN, python, request, run_all, run_scripts, shell, spec_
 from aparamils.errors import InputError
 from aparamils.runs.records import Instance, RunRequest, Status
 from aparamils.scenario.model import Answer
-from aparamils.targets.answers import agree, brief, has_answers, is_as_expected
+from aparamils.targets.answers import agree, answer_form, brief, has_answers, is_as_expected
 from aparamils.targets.supervisor.answer_text import Sketch, canonical
+
+USUAL = answer_form(None)
 
 
 def on(specifics: str, script: str) -> RunRequest:
@@ -49,7 +51,7 @@ def test_agreement(a, b, tolerance, expected):
 
 
 def table(numbers, digits=17) -> str:
-    return canonical("".join(f"row {number:.{digits - 1}e}\n" for number in numbers), numeric=True)
+    return canonical("".join(f"row {number:.{digits - 1}e}\n" for number in numbers), USUAL)
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)
@@ -70,18 +72,83 @@ def test_one_wrong_number_among_many_is_found_and_so_is_a_swap_or_a_changed_word
     assert not agree(right, table([*numbers[:777], numbers[777] * 1.001, *numbers[778:]]), 1e-6)
     assert not agree(right, table([*numbers[:500], numbers[501], numbers[500], *numbers[502:]]), 1e-6)
     assert not agree(right, table(numbers[:-1]), 1e-6)
-    assert not agree(canonical("a 1\n" * 999 + "b", True), canonical("a 1\n" * 999 + "c", True), 1e-6)
+    assert not agree(canonical("a 1\n" * 999 + "b", USUAL), canonical("a 1\n" * 999 + "c", USUAL), 1e-6)
 
 
 def test_one_whole_number_among_many_that_is_off_by_one_is_found():
     text = "".join(f"{number} 0.5 -0\n" for number in range(5_000_000, 5_005_000))
-    right = canonical(text, True)
-    assert agree(right, canonical(text.replace("0.5 -0", "0.50000001 0"), True), 1e-6)
-    assert not agree(right, canonical(text.replace("5002345", "5002346"), True), 1e-6)
+    right = canonical(text, USUAL)
+    assert agree(right, canonical(text.replace("0.5 -0", "0.50000001 0"), USUAL), 1e-6)
+    assert not agree(right, canonical(text.replace("5002345", "5002346"), USUAL), 1e-6)
+
+
+@pytest.mark.parametrize("count", [2, 20, 2000])
+@pytest.mark.parametrize("size", [1e-6, 1e-13, 1e-40])
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-2])
+def test_zeros_do_not_pass_for_tiny_numbers(count, size, tolerance):
+    numbers = [size * (1 + at / count) for at in range(count)]
+    assert agree(table([x * (1 + tolerance / 2) for x in numbers]), table(numbers), tolerance)
+    assert not agree(table([0] * count), table(numbers), tolerance)
+    assert not agree(table([numbers[0], 0, *numbers[2:]]), table(numbers), tolerance)
+
+
+def test_indices_give_tiny_numbers_no_scale_and_a_lone_one_is_no_zero():
+    assert not agree("1000000 0 2000000 0", "1000000 1e-8 2000000 2e-8", 1e-6)
+    assert not agree("0", "2e-6", 1e-2) and not agree("0", "2e-10", 1e-6)
+    assert agree("2e-10", "0", 1e-6)
+
+
+@pytest.mark.parametrize("count", [3, 3000])
+def test_noise_around_zero_passes_and_a_wrong_number_beside_it_does_not(count):
+    def text(noise, rules=None, last=2.5):
+        numbers = [*([1.5, noise, 7.25] * count), last]
+        return canonical(" ".join(map(repr, numbers)), answer_form(rules))
+
+    assert agree(text(3e-16), text(-1e-15), 1e-6)
+    assert not agree(text(3e-5), text(-1e-4), 1e-6)
+    rules = Answer(absolute_tolerance=1e-3)
+    assert agree(text(3e-5, rules), text(-1e-4, rules), 1e-6, 1e-3)
+    assert not agree(text(3e-5, rules, last=3.5), text(-1e-4, rules), 1e-6, 1e-3)
+
+
+def test_ignored_lines_are_no_part_of_any_answer(tmp_path):
+    script = "{ seq %d; echo time $$; echo best 1; echo best time $$; } | tee $1/out"
+    for source in ({"output": True}, {"output": True, "tolerance": 0}, {"file": "{scratch}/out"}):
+        rules = Answer(ignore=("time",), **source)
+        short, first, second, other = run_scripts(
+            tmp_path, *(script % n for n in (1, 30000, 30000, 30001)), answer=rules
+        )
+        assert short.answer == "1\nbest 1" and first.answer == second.answer != other.answer
+    assert (
+        run_scripts(tmp_path, script % 1, answer=Answer(pattern="best (.*)", ignore=("time",)))[0].answer
+        == "1"
+    )
+
+
+def test_giving_up_is_unsolved_and_no_answer(tmp_path):
+    def statuses(rules, *words):
+        spec = spec_for(tmp_path, command=shell("{params.script}"), answer=rules, cutoff=30.0)
+        results = run_all(spec, *(on(listed, f"echo '{said}'") for listed, said in words))
+        assert all(r.captime == 30 and not r.answer for r in results if r.status is Status.TIMEOUT)
+        return [result.status.value for result in results]
+
+    rules = Answer(output=True, expected="{specifics}")
+    said = [("sat", "unknown"), ("sat", "s UNKNOWN"), ("UNKNOWN", "sat"), ("unsat", "sat")]
+    assert statuses(rules, *said) == ["timeout", "timeout", "success", "wrong"]
+    assert statuses(replace(rules, undecided=("No idea",)), ("sat", "no idea"), said[0]) == [
+        "timeout",
+        "wrong",
+    ]
+
+
+def test_a_sat_solver_that_exits_with_zero_has_decided_nothing(tmp_path):
+    said, silent = run_scripts(tmp_path, "echo c UNKNOWN", ":", success_exit_codes=(0, 10, 20))
+    assert said.status is Status.TIMEOUT
+    assert agree("SAT", silent.answer, 1e-6) and not agree(silent.answer, "SAT", 1e-6)
 
 
 def test_a_short_answer_can_agree_with_a_long_one():
-    assert agree(canonical("0.5 " * 400, True), canonical("0.5000000001 " * 400, True), 1e-6)
+    assert agree(canonical("0.5 " * 400, USUAL), canonical("0.5000000001 " * 400, USUAL), 1e-6)
 
 
 @settings(derandomize=True, deadline=None)

@@ -149,6 +149,9 @@ _SYNONYMS = {
     "verify": "check",
     "fixed": "fix",
     "q": "step",
+    "atol": "absolute_tolerance",
+    "abs_tol": "absolute_tolerance",
+    "rtol": "tolerance",
 }
 
 

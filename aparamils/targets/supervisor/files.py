@@ -5,7 +5,7 @@ import stat
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-from .answer_text import Digest
+from .answer_text import Content, Digest, Form, whole_lines, without_lines
 
 _READ_SIZE = 1 << 16
 _CLOCK_TICK = 0.01
@@ -13,8 +13,8 @@ _REMEMBERED = 256
 
 
 class Files:
-    def __init__(self, numeric: bool, check_dismissal: Callable[[], None]) -> None:
-        self._numeric = numeric
+    def __init__(self, form: Form, check_dismissal: Callable[[], None]) -> None:
+        self._unit, self._ignore = form
         self._check_dismissal = check_dismissal
         self._before: dict[str, os.stat_result] = {}
         self._texts: dict[str, str] = {}
@@ -38,23 +38,30 @@ class Files:
         """The canonical text of a file that the run wrote."""
         if self._written(path) is None:
             return None
-        digest = Digest()
         try:
-            for piece in self._pieces(path):
-                digest.feed(piece)
-            return self.text(digest, path)
+            return self.text(None, path)
         except OSError:
             return None
 
-    def text(self, digest: Digest, path: str) -> str:
-        """The canonical text of what was digested, which `path` holds unless it is empty."""
-        if not self._numeric or not path:
+    def text(self, digest: Digest | None, path: str) -> str:
+        """The canonical text of what `path` holds. `digest` is of all of it, and may stand alone."""
+        content = self._content(path)
+        if digest is None or (self._ignore and path):
+            digest = Digest()
+            for piece in content():
+                digest.feed(piece)
+        if not self._unit or not path:
             return digest.text()
         if (key := digest.hex()) not in self._texts:
             if len(self._texts) >= _REMEMBERED:
                 del self._texts[next(iter(self._texts))]
-            self._texts[key] = digest.text(self._pieces(path))
+            self._texts[key] = digest.text(content, self._unit)
         return self._texts[key]
+
+    def _content(self, path: str) -> Content:
+        if not self._ignore:
+            return lambda: self._pieces(path)
+        return lambda: (without_lines(lines, self._ignore) for lines in whole_lines(self._pieces(path)))
 
     def _written(self, path: str) -> os.stat_result | None:
         now, before = _status(path), self._before.get(path)

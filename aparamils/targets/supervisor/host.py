@@ -22,11 +22,11 @@ def main() -> None:
     control = Channel(take_standard_input())
     faulthandler.enable()
     with contextlib.suppress(EOFError, ConnectionError):
-        fields, search_path, may_fork, numeric_answers = control.receive()
+        fields, search_path, may_fork, answer_form = control.receive()
         source = Source(*fields)
         sys.path[:] = dict.fromkeys([os.getcwd(), *source.search_path, *search_path])
         try:
-            worker = Worker(load(source), numeric_answers)
+            worker = Worker(load(source), answer_form)
         except BaseException as error:
             print_traceback(error)
             control.send((f"{type(error).__name__}: {error}", False))

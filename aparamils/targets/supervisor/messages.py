@@ -4,6 +4,8 @@ import marshal
 import socket
 from typing import Any, NamedTuple
 
+ANSWER_PATTERN = 2
+"""The place of the answer's pattern in `Setup.patterns`."""
 LOADING_VARIABLE = "APARAMILS_LOADING_FUNCTION"
 """Set while a host imports a function's module."""
 
@@ -35,8 +37,8 @@ class Setup(NamedTuple):
     success_codes: tuple[int, ...] | None = None
     """After other exit codes or a limit, no answer is read or checked. None: it always is."""
     output_is_answer: bool = False
-    numeric_answers: bool = False
-    """Whether the numbers in answers are compared within a tolerance."""
+    numeric_answers: tuple[float, tuple[str, ...]] = (0.0, ())
+    """How answers are read; see `answer_text.Form`."""
     pipe_size: int = 1 << 20
     """The most bytes that one pipe may hold."""
     report_interval: float = 0.05

@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .answer_text import without_lines
+
 WINDOW = 1 << 17
 _OVERLAP = 1 << 13  # the longest match that is sure to be found across the edge of a window
 _TAIL_BYTES = 2000
@@ -24,7 +26,9 @@ class Match(NamedTuple):
 
 
 class Pattern:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, ignore: tuple[str, ...] = ()) -> None:
+        """Lines that match a pattern of `ignore` are passed over."""
+        self._ignore = ignore
         self.regex = re.compile(source, re.MULTILINE)
         self.literal = required_literal(self.regex)
 
@@ -32,6 +36,8 @@ class Pattern:
         # Single bytes are found far more quickly than the literal, and a flood often lacks one of them.
         if not all(byte in data for byte in self.literal) or self.literal not in data:
             return None
+        if self._ignore:
+            data = without_lines(data, self._ignore)
         # Where most lines match, the end of the data settles it.
         start = data.rfind(b"\n", 0, max(len(data) - _OVERLAP, 0)) + 1
         for part in (data[start:], data) if start else (data,):

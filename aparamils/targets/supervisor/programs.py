@@ -7,7 +7,7 @@ from time import monotonic, process_time
 
 from .files import Files
 from .launcher import SMALLEST_PEAK, Launcher
-from .messages import Order, Outcome, Setup
+from .messages import ANSWER_PATTERN, Order, Outcome, Setup
 from .output import Output
 from .patterns import Pattern
 from .scratch import OUTPUT_FILE, make_scratch, remove_scratch
@@ -22,7 +22,12 @@ class Programs:
         self._setup = setup
         self._watch = watch
         self._launcher = Launcher(setup, watch)
-        self._patterns = [None if source is None else Pattern(source) for source in setup.patterns]
+        self._patterns = [
+            None
+            if source is None
+            else Pattern(source, setup.numeric_answers[1] if place == ANSWER_PATTERN else ())
+            for place, source in enumerate(setup.patterns)
+        ]
         self._files = Files(setup.numeric_answers, watch.check_dismissal)
 
     def run(self, order: Order) -> Outcome:
