@@ -4,6 +4,7 @@ import os
 import stat
 import time
 from collections.abc import Callable, Iterable, Iterator
+from fnmatch import fnmatchcase
 
 from .answer_text import Content, Digest, Form, whole_lines, without_lines
 
@@ -27,16 +28,15 @@ class Files:
             time.sleep(_CLOCK_TICK)  # or a new write might get the same time stamp
 
     def size(self, path: str) -> int | None:
-        """Of a file that the run wrote, or of all files in a folder."""
-        if os.path.isdir(path):
-            paths = (os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names)
-            return sum(status.st_size for each in paths if (status := _status(each)))
+        """Of a file that the run wrote, or of all files in a folder or of a glob."""
+        if (several := _several(path)) or os.path.isdir(path):
+            return sum(status.st_size for each in several.values() if (status := _status(each)))
         status = self._written(path)
         return None if status is None else status.st_size
 
     def answer(self, path: str) -> str | None:
-        """The canonical text of a file that the run wrote."""
-        if self._written(path) is None:
+        """The canonical text of a file that the run wrote, or of the names and contents of several."""
+        if self._written(path) is None and not _several(path):
             return None
         try:
             return self.text(None, path)
@@ -71,10 +71,23 @@ class Files:
         return None if is_old else now
 
     def _pieces(self, path: str) -> Iterator[bytes]:
-        with open(path, "rb", buffering=0) as file:
-            while piece := file.read(_READ_SIZE):
-                self._check_dismissal()
-                yield piece
+        for name, each in (_several(path) or {"": path}).items():
+            if name:
+                yield os.fsencode(f"\n{name}:\n")
+            with open(each, "rb", buffering=0) as file:
+                while piece := file.read(_READ_SIZE):
+                    self._check_dismissal()
+                    yield piece
+
+
+def _several(path: str) -> dict[str, str]:
+    """The paths, by name, of the files below a folder, or of those that a `*` in the last part matches."""
+    top, pattern = (path, "*") if os.path.isdir(path) else os.path.split(path)
+    if "*" not in pattern or os.path.isfile(path):
+        return {}
+    paths = [os.path.join(folder, name) for folder, _, names in os.walk(top or os.curdir) for name in names]
+    named = {os.path.relpath(each, top or os.curdir): each for each in sorted(paths) if os.path.isfile(each)}
+    return {name: each for name, each in named.items() if fnmatchcase(name, pattern)}
 
 
 def _status(path: str) -> os.stat_result | None:
