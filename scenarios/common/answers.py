@@ -27,6 +27,10 @@ def decided(formula: Formula, conflicts: int = _MOST_CONFLICTS) -> str | None:
     return f"c answer {'SAT' if done.returncode == 10 else 'UNSAT'}\n{text}" if done.returncode else None
 
 
+def known_or_decided(formula: Formula) -> str | None:
+    return known_satisfiable(formula) if formula.is_known_satisfiable else decided(formula)
+
+
 def if_satisfiable(formula: Formula, conflicts: int = _MOST_CONFLICTS_FOR_A_MODEL) -> str | None:
     text = decided(formula, conflicts)
     return text if text and text.startswith("c answer SAT") else None

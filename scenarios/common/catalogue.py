@@ -11,7 +11,7 @@ from .generators.auctions import regions
 from .generators.logs import server_log
 from .generators.mip import knapsack, lot_sizing
 from .generators.particles import particle_cloud
-from .generators.sat import qcp, swgcp
+from .generators.sat import mixture, qcp, swgcp
 
 SIZES = ("tiny", "default", "paper")
 
@@ -51,6 +51,17 @@ _TINY_SWGCP = size(3, vertices=(30, 40), log2_rewiring=(-4, -3))
 _PAPER_SWGCP = size(1000, vertices=(100, 500), log2_rewiring=(-8, -5))
 _TINY_QCP = size(3, order=(10, 12), holes=(1.75, 2.3))
 _PAPER_QCP = size(1000, order=(26, 43), holes=(1.75, 2.3))
+_TINY_MIX = [
+    ("qcp", _TINY_QCP.settings),
+    ("swgcp", _TINY_SWGCP.settings),
+    ("random_3sat", {"variables": (30, 40), "ratio": 4.26}),
+]
+_MIX = [
+    ("qcp", {"order": (34, 38), "holes": (1.9, 2.3)}),
+    ("swgcp", {"vertices": (300, 500), "log2_rewiring": (-8, -6)}),
+    ("random_3sat", {"variables": (180, 220), "ratio": 4.26}),
+    ("random_3sat", {"variables": (600, 1200), "ratio": 3.9}),
+]
 _TINY_REGIONS = size(3, goods=25, bids=40)
 _REGIONS100 = {"goods": 100, "bids": 500}
 _REGIONS200 = {"goods": 200, "bids": 1000}
@@ -116,6 +127,16 @@ CATALOGUE = {
         default=size(100, order=(34, 38), holes=(1.9, 2.3)),
         paper=_PAPER_QCP,
         paper_limits=_BROAD,
+    ),
+    "cdcl-mix": Recipe(
+        _CADICAL,
+        mixture,
+        answers.known_or_decided,
+        ".cnf",
+        tiny=size(3, families=_TINY_MIX),
+        default=size(100, families=_MIX),
+        paper=size(1000, families=_MIX),
+        paper_limits=None,
     ),
     "cplex-regions100": Recipe(
         (partial(tools.python_package, "cplex"),),

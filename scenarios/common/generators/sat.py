@@ -1,9 +1,9 @@
-"""Small-world graph colouring and quasigroup completion, as CNF."""
+"""Small-world graph colouring, quasigroup completion and random 3-SAT, as CNF."""
 
 from collections import defaultdict
 from itertools import combinations, product
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Edge = tuple[int, int]
 Square = list[list[int | None]]
@@ -12,6 +12,7 @@ Square = list[list[int | None]]
 class Formula(NamedTuple):
     variables: int
     clauses: list[list[int]]
+    is_known_satisfiable: bool = False
 
     def dimacs(self) -> str:
         lines = [" ".join(map(str, [*clause, 0])) for clause in self.clauses]
@@ -111,4 +112,20 @@ def qcp(rng: Random, order: tuple[int, int], holes: tuple[float, float], strays:
         taken = {*square[row], *(line[column] for line in square)}
         if free := sorted(set(range(size)) - taken):
             square[row][column] = rng.choice(free)
-    return completion(square)
+    return completion(square)._replace(is_known_satisfiable=not strays)
+
+
+def random_3sat(rng: Random, variables: tuple[int, int], ratio: float) -> Formula:
+    """Uniform random 3-SAT. Half the formulas have a model at a ratio of 4.26, and all large ones below 4."""
+    size = rng.randint(*variables)
+    clauses = [
+        [variable * rng.choice((1, -1)) for variable in rng.sample(range(1, size + 1), 3)]
+        for _ in range(round(ratio * size))
+    ]
+    return Formula(size, clauses, is_known_satisfiable=ratio < 4 and size >= 500)
+
+
+def mixture(rng: Random, families: list[tuple[str, dict[str, Any]]]) -> Formula:
+    """A formula of one of the families, each given by its generator's name and arguments."""
+    name, settings = rng.choice(families)
+    return {"qcp": qcp, "swgcp": swgcp, "random_3sat": random_3sat}[name](rng, **settings)
