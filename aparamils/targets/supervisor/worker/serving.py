@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from ..answer_text import canonical
+from ..answer_text import Form, canonical
 from ..messages import Channel
 from .arguments import FUNCTION_ORDER, Signature
 from .checking import Check, describe, finished
@@ -22,9 +22,9 @@ _OUR_FRAMES = (os.path.dirname(os.path.dirname(__file__)), "<frozen importlib")
 
 
 class Worker:
-    def __init__(self, loaded: Loaded, numeric_answers: bool) -> None:
+    def __init__(self, loaded: Loaded, answer_form: Form) -> None:
         self._loaded = loaded
-        self._numeric_answers = numeric_answers
+        self._answer_form = answer_form
         self._signature = Signature(loaded.function, FUNCTION_ORDER)
         self._check = None if loaded.check is None else Check(loaded.check)
 
@@ -83,7 +83,7 @@ class Worker:
         sequel = Sequel()
         try:
             if has_answer:
-                sequel = Sequel(canonical(answer_text(answer), self._numeric_answers))
+                sequel = Sequel(canonical(answer_text(answer), self._answer_form))
             if self._check is not None:
                 cost = result.get("cost") if isinstance(result, Mapping) else result
                 found = {"answer": answer, "returned": result, "cost": cost}
