@@ -25,6 +25,8 @@ class PackedFunction:
     """Of Python and cloudpickle, if the pickle holds bytecode."""
     search_path: tuple[str, ...] = ()
     """The script's own folders on `sys.path`; those inside the target's folder are relative to it."""
+    instances: Mapping[str, str] = field(default_factory=dict)
+    """By name, a digest of each instance that is a Python object."""
 
     @property
     def paths(self) -> tuple[Path, ...]:
