@@ -18,7 +18,7 @@ from aparamils.runs.tasks import first_error, in_background
 from aparamils.scenario.model import Answer, Scenario
 from aparamils.session.durable_cache import FLUSH_SECONDS, DurableCache, needed_metrics
 from aparamils.store.cache_database import CacheDatabase
-from aparamils.targets.answers import agree
+from aparamils.targets.answers import agree, is_undecided
 from aparamils.targets.cores import physical_cores, usable_cores
 from aparamils.targets.functions.packing import packed
 from aparamils.targets.runner import open_runner
@@ -33,12 +33,13 @@ def parallel_runs(scenario: Scenario, workers: int | None = None) -> int:
 
 
 def new_referee(scenario: Scenario) -> Referee:
-    tolerance = (scenario.answer or Answer()).tolerance
+    rules = scenario.answer or Answer()
     return Referee(
         scenario.space.default,
-        partial(agree, tolerance=tolerance),
+        partial(agree, tolerance=rules.tolerance, absolute=rules.absolute_tolerance),
         cutoff=scenario.target.cutoff,
         checks=scenario.answer is not None,
+        is_undecided=partial(is_undecided, rules=rules),
     )
 
 
