@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import anyio
 from anyio.lowlevel import checkpoint
@@ -10,25 +9,11 @@ from anyio.lowlevel import checkpoint
 from aparamils.errors import TargetError
 from aparamils.runs.budget import Budget, Ledger
 from aparamils.runs.cache import RunCache, RunKey
-from aparamils.runs.records import Pair, Runner, RunRequest, RunResult, Status
+from aparamils.runs.history import Job as Job
+from aparamils.runs.records import Pair, Runner, RunResult, Status
 from aparamils.runs.referee import Referee
 from aparamils.runs.slots import Slots
 from aparamils.space.configuration import Configuration
-
-
-class Job(NamedTuple):
-    configuration: Configuration
-    pair: Pair
-    captime: float
-    chain: int = 0
-
-    @property
-    def key(self) -> RunKey:
-        return self.configuration.id, self.pair
-
-    @property
-    def request(self) -> RunRequest:
-        return RunRequest(self.configuration.active, *self.pair, self.captime)
 
 
 @dataclass(slots=True)

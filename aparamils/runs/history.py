@@ -1,19 +1,38 @@
-"""The run history: every finished and pending run of a sitting. All others read it, and keep no copy."""
+"""The run history: every finished and pending run of a search. All others read it, and keep no copy."""
 
-import sys
-from collections.abc import Mapping
-from dataclasses import replace
+from collections import Counter
 from enum import StrEnum
 from typing import NamedTuple
 
-from aparamils.runs.broker import Job as Job
+from aparamils.runs.cache import RunCache, compact, serve
 from aparamils.runs.cache import RunKey as RunKey
-from aparamils.runs.cache import is_stronger, serve
-from aparamils.runs.records import Pair, RunResult, Status
+from aparamils.runs.records import Pair, Pruning, RunRequest, RunResult, Status
 from aparamils.runs.referee import Referee
 from aparamils.space.configuration import Configuration
 
-_SHORT_ANSWER = 100
+MOST_CONFIRMATIONS = 2
+"""Of the default's answer on one pair: once for the seed, and once to see that the answer repeats."""
+
+
+class Job(NamedTuple):
+    """A run that is wanted."""
+
+    configuration: Configuration
+    pair: Pair
+    captime: float
+    chain: int = 0
+    pruning: Pruning | None = None
+    fresh: bool = False
+    """Whether it repeats a finished run on purpose."""
+
+    @property
+    def key(self) -> RunKey:
+        return self.configuration.id, self.pair
+
+    @property
+    def request(self) -> RunRequest:
+        values, fresh = self.configuration.active, self.fresh
+        return RunRequest(values, *self.pair, self.captime, fresh=fresh, inspect=fresh, pruning=self.pruning)
 
 
 class Origin(StrEnum):
@@ -35,44 +54,36 @@ class Run(NamedTuple):
 
 
 class RunHistory:
-    def __init__(self, referee: Referee | None = None) -> None:
+    """`cache` holds the results. It may also have stored runs that are not in the log."""
+
+    def __init__(self, referee: Referee | None = None, cache: RunCache | None = None) -> None:
         self.referee = referee or Referee()
+        self.cache = cache or RunCache()
         self.log: list[Run] = []
         """In the order of their arrival. It only grows, so a reader need only remember its position."""
         self.pending: dict[RunKey, Job] = {}
         """Asked for and not yet told, oldest first."""
         self.revised: list[Configuration] = []
         """Those whose earlier results the referee has judged anew, in order. It only grows."""
+        self.results, self.known, self.lookup = self.cache.results_of, self.cache.known, self.cache.lookup
+        self._confirmations = Counter[Pair]()
         self.referee.listeners.append(self.revised.append)
-        self._results: dict[str, dict[Pair, RunResult]] = {}
+        self.cache.report_to(self.referee.observe)
+
+    def start(self, job: Job) -> None:
+        self.referee.configurations.setdefault(job.configuration.id, job.configuration)
+        self.pending[job.key] = job
+        if job.fresh:
+            self._confirmations[job.pair] += 1
 
     def add(self, run: Run) -> None:
-        result = _compact(run.result)
-        self.log.append(run if result is run.result else run._replace(result=result))
-        if run.origin is not Origin.IMPORTED:
-            self.referee.configurations.setdefault(run.configuration.id, run.configuration)
-            self.restore((run.configuration.id, run.pair), run.result)
-
-    def restore(self, key: RunKey, result: RunResult) -> None:
-        """Take in a stored run of which only the key is known. It can be looked up, but is not logged."""
-        self.referee.observe(key, result)
-        results = self._results.setdefault(key[0], {})
-        if (old := results.get(key[1])) is None or is_stronger(result, old):
-            results[key[1]] = _compact(result)
-
-    def results(self, configuration: Configuration) -> Mapping[Pair, RunResult]:
-        """Its strongest result on each pair, as measured."""
-        return self._results.get(configuration.id, {})
-
-    def known(self, key: RunKey) -> RunResult | None:
-        """The strongest result, as measured."""
-        results = self._results.get(key[0])
-        return results.get(key[1]) if results else None
-
-    def lookup(self, key: RunKey, captime: float) -> RunResult | None:
-        """What a run under `captime` would measure, if a finished one settles that."""
-        known = self.known(key)
-        return None if known is None else serve(known, captime)
+        configuration, pair, result, origin = run
+        if origin is not Origin.IMPORTED:
+            self.referee.configurations.setdefault(configuration.id, configuration)
+            # Seen twice, a stored answer would seem to have been reproduced.
+            if origin is Origin.EXECUTED or self.known((configuration.id, pair)) is None:
+                self.cache.add(configuration, pair, result)
+        self.log.append(run if (kept := compact(result)) is result else run._replace(result=kept))
 
     def judged(self, configuration: Configuration, pair: Pair, cutoff: float) -> RunResult | None:
         """The strongest result, which may be capped, as the referee judges its answer by now."""
@@ -85,16 +96,18 @@ class RunHistory:
         key = job.key
         if key in self.pending or self.referee.is_wrong(job.configuration):
             return False
-        return self.lookup(key, job.captime) is None
+        if job.fresh or (known := self.known(key)) is None:
+            return True
+        return job.pruning is None if known.status is Status.PRUNED else serve(known, job.captime) is None
+
+    def awaits_confirmation(self, key: RunKey) -> bool:
+        """Whether a further run of the default is still to decide if this run's answer is wrong."""
+        default, pair = self.referee.default, key[1]
+        if default is None or not self.referee.needs_confirming(key) or self.referee.is_wrong(default):
+            return False
+        return self._confirmations[pair] < MOST_CONFIRMATIONS or (default.id, pair) in self.pending
 
 
 def is_capped(result: RunResult, cutoff: float) -> bool:
-    """Whether a run was stopped before the cutoff, and so gives a bound and not a cost."""
-    return result.status is Status.TIMEOUT and result.captime < cutoff
-
-
-def _compact(result: RunResult) -> RunResult:
-    """Output can run to kilobytes, and most runs on an instance have the same answer."""
-    if result.failure or result.output or len(result.answer) > _SHORT_ANSWER:
-        return replace(result, failure=None, output=None, answer=sys.intern(result.answer))
-    return result
+    """Whether a run was stopped early, by its captime or by pruning, and so has no cost."""
+    return result.status is Status.PRUNED or (result.status is Status.TIMEOUT and result.captime < cutoff)

@@ -1,12 +1,14 @@
 """What a strategy is given, and what it must offer. It has no task, lock, clock, process or SQL."""
 
+import random
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, Protocol
 
 from aparamils.runs.budget import Ledger
 from aparamils.runs.history import Job, Run, RunHistory, is_capped
-from aparamils.runs.records import Pair, RunResult
+from aparamils.runs.records import Pair, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
 from aparamils.scenario.scoring import metric_means
@@ -17,6 +19,12 @@ DEFAULT_N = 100
 
 Fit = Callable[[], Any]
 """A long computation, such as a model's fit. It may be called in another thread while the search goes on."""
+
+
+def first_configuration(scenario: Scenario) -> Configuration:
+    if scenario.search.start == "random":
+        return scenario.search_space.sample(random.Random(f"start {scenario.search.seed}"))
+    return next(iter(scenario.starts), scenario.search_space.default)
 
 
 class Context:
@@ -30,20 +38,42 @@ class Context:
         self.ledger = ledger
         self.workers = workers
         """How many runs can be pending at once. It may change between any two calls."""
-        self.baseline = scenario.space.default
+        self.baseline = scenario.baseline
         """What has to be beaten. It may lie outside the search space."""
         self.pairs = PairList(scenario.train, scenario.target, settings.seed)
         adaptive = settings.strategy in ("focused", "guided")
         self.max_runs = min(self.pairs.limit, settings.n or (self.pairs.limit if adaptive else DEFAULT_N))
         """Only this many first pairs may be used."""
+        self.has_no_choice = len(list(islice(scenario.search_space.configurations(), 2))) < 2
+        if self.has_no_choice:
+            self.max_runs = 1
+        self.least_runs = 0
+        """The incumbent is to rest on this many pairs before anything else is tried. It may change."""
         self.capping = settings.capping if self.scorer.cappable else "none"
         self.seed = f"{settings.seed} {ledger.executed}"  # a resumed search takes new steps
-        self.first = scenario.search_space.default
+        self.first = first_configuration(scenario)
         """The first incumbent."""
         self.starts = deque[Configuration]()
         """Challengers to try before any other. The strategy takes them out, and more may come at any time."""
         self.resumed: dict[Configuration, int] = {}
         """The incumbent and front of the last sitting, with how many pairs each rested on."""
+        self.announce: Callable[[int], None] = lambda chain: None
+        """A strategy calls it, with a chain's number, when the incumbent, its pairs or the front change."""
+        self._first_pairs: list[Pair] = []
+        self.propose(scenario.starts)
+
+    def propose(self, challengers: Iterable[Configuration]) -> None:
+        self.starts += [each for each in dict.fromkeys(challengers) if each not in (self.first, *self.starts)]
+
+    def resume(self, incumbent: Configuration, runs: int, front: Mapping[Configuration, int]) -> None:
+        """Carry on from an earlier sitting, whose runs are in the history."""
+        self.first, self.resumed = incumbent, {incumbent: runs, **front}
+        self.starts.clear()
+        self.propose([*front, *self.scenario.starts])
+
+    def first_pairs(self, count: int) -> list[Pair]:
+        self._first_pairs += (self.pairs[index] for index in range(len(self._first_pairs), count))
+        return self._first_pairs[:count]
 
     def result(self, configuration: Configuration, pair: Pair) -> RunResult | None:
         """The judged result, which may be capped."""
@@ -83,7 +113,7 @@ class Context:
             if result is None or cost is None:
                 break
             if self.is_capped(result):
-                if costs and scorer.score(costs) <= scorer.score(own):
+                if costs and result.status is Status.TIMEOUT and scorer.score(costs) <= scorer.score(own):
                     costs, own = [*costs, result.captime], [*own, cost]
                 break
             results.append(result)
