@@ -29,6 +29,21 @@ class Status(StrEnum):
     """It ended normally, with a wrong answer."""
     ABORT = "abort"
     """A wrapper asked for the search to stop."""
+    PRUNED = "pruned"
+    """Stopped because the costs that it yielded looked hopeless. It has a curve, but no cost."""
+
+
+Curve = tuple[tuple[int, float], ...]
+"""What a function yielded, as (step, value) at steps 1, 2, 3, 4, 6, 8, 12, 16, ... and at its last one."""
+
+
+class Pruning(NamedTuple):
+    """When to stop a function that yields its costs."""
+
+    sign: float
+    """-1 if its values are maximised, else 1."""
+    thresholds: Mapping[int, float]
+    """By step, counted from 1. The run stops there if its value times `sign` is above the threshold."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +58,7 @@ class RunRequest:
     """Whether the run must be measured now, and not be shared with an identical earlier one."""
     inspect: bool = False
     """Whether the result is to carry the run's output."""
+    pruning: Pruning | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +126,7 @@ class RunResult:
     warning: str = ""
     shared: bool = False
     """Whether it was taken from a run of an identical build, and so cost only its overhead."""
+    curve: Curve = ()
 
     def metric(self, name: str) -> float | None:
         return self.cpu if name == "cpu" else self.wall if name == "wall" else self.metrics.get(name)

@@ -16,6 +16,7 @@ from aparamils.runs.records import Instance
 from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.objective import Objective as Objective
 from aparamils.scenario.packed import Function
+from aparamils.scenario.placeholders import BY_NAME, placeholders_in
 from aparamils.scenario.scoring import Scorer
 from aparamils.space.configuration import Configuration, Value
 
@@ -67,6 +68,16 @@ class Target:
     """A wrapper's arguments in the notation of irace's targetCmdline; empty for those of its style."""
     instance_ids: Mapping[Instance, str] = field(default_factory=dict, compare=False, repr=False)
     """What an irace target runner is told as each instance's identifier. The scenario fills it in."""
+    build_function: Function | None = None
+    """The build of a function target, which gets the result as its argument `built`."""
+    build_arguments: tuple[str, ...] = ()
+    """The names in the signature of `build_function`, filled in when it is packed."""
+    instance_objects: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
+    """By an instance's name, what a function gets in its place. Packing moves them into its files."""
+    timed_by_default: bool = field(default=False, compare=False)
+    """Whether no measure was stated, so that a number which the function returns deserves a warning."""
+    measure_guessed_for: Mapping[str, Value] | None = field(default=None, compare=False, repr=False)
+    """If the measure is a guess at whether the function returns a cost: the values whose run settles it."""
 
 
 @dataclass(frozen=True)
@@ -225,6 +236,30 @@ class Scenario:
         """The distinct configurations that `search.start` lists, with the fixed values in them."""
         starts = ({**values, **self.search.fix} for values in self.search.start_values)
         return tuple(dict.fromkeys(map(self.space.complete, starts)))
+
+    @cached_property
+    def build_parameters(self) -> tuple[str, ...]:
+        """The parameters on which a build depends."""
+        named = self._build_inputs
+        takes_all = not named.isdisjoint({"params", "params_file", "config"})
+        placed = placeholders_in([*self.target.command, *self.target.env.values(), self.target.stdin])
+        return tuple(
+            name
+            for name in self.space.index
+            if BY_NAME + name in named
+            or name in self.target.build_arguments
+            or (takes_all and BY_NAME + name not in placed)
+        )
+
+    @cached_property
+    def builds_per_instance(self) -> bool:
+        return not self._build_inputs.isdisjoint({"instance", "specifics"})
+
+    @property
+    def _build_inputs(self) -> set[str]:
+        target = self.target
+        texts = [*target.build, *target.env.values()] if target.build else []
+        return placeholders_in(texts) | set(target.build_arguments)
 
     @cached_property
     def spec(self) -> RunSpec:

@@ -28,6 +28,7 @@ from aparamils.space.space import compile_space
 Data = dict[str, Any]
 # A changed table starts a new search, so keys that an earlier format lacks are left out while unused.
 _ONLY_IF_SET = {
+    *("build_function", "build_arguments"),
     *("step", "at_least", "at_most", "subject_to_each", "baseline", "prune", "patience_runs"),
     *("ignore", "undecided", "absolute_tolerance"),
 }
@@ -125,6 +126,7 @@ def _store_target(target: Target) -> Data:
     return _fields(target) | {
         "directory": str(target.directory),
         "function": store_function(target.function),
+        **({"build_function": store_function(target.build_function)} if target.build_function else {}),
         "cutoff": None if math.isinf(target.cutoff) else target.cutoff,
         "param_args": {name: dict(args) for name, args in target.param_args.items()},
         "env": dict(target.env),
@@ -136,6 +138,7 @@ def _load_target(data: Data, directory: Path | None, functions: Path | None) -> 
     converted = _tuples(data)
     converted["directory"] = directory or Path(data["directory"])
     converted["function"] = load_function(data["function"], functions)
+    converted["build_function"] = load_function(data.get("build_function"), functions)
     converted["cutoff"] = math.inf if data["cutoff"] is None else data["cutoff"]
     return Target(**converted)
 

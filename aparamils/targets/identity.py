@@ -14,7 +14,7 @@ from pathlib import Path
 
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import Answer, RunSpec, Target
-from aparamils.scenario.packed import Function
+from aparamils.scenario.packed import Function, PackedFunction
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.executable import find_program
 from aparamils.targets.sources import module_files, script_files
@@ -40,6 +40,8 @@ def target_identity(spec: RunSpec, digest: Digest) -> str:
         facts["program"] = _of_function(target.function, target, digest)
     if target.build:
         facts["build"] = _of_call(spec, target.build, digest)
+    if target.build_function is not None:
+        facts["build"] = _of_function(target.build_function, target, digest)
     if target.stdin:
         facts["stdin"] = [_portable(target, target.stdin), _content(target.directory / target.stdin, digest)]
     if spec.answer is not None:
@@ -59,6 +61,8 @@ def call_identity(target: Target, values: Mapping[str, Value]) -> str:
 def instance_identity(spec: RunSpec, instance: Instance, digest: Digest) -> str:
     target, answer = spec.target, spec.answer or Answer()
     content = _content(target.directory / instance.name, digest) if instance.name else ""
+    if isinstance(target.function, PackedFunction) and instance.name in target.function.instances:
+        return _hash([target.function.instances[instance.name], content])
     name = _portable(target, instance.name)
     if content and os.path.isabs(name):
         name = os.path.basename(name)

@@ -58,6 +58,8 @@ class Judge:
         runtime = outcome.wall if self._measure == "wallclock" else outcome.cpu
         if outcome.limit == "memory":
             return Verdict(Status.MEMOUT, runtime, kind="out of memory")
+        if outcome.limit == "pruning":
+            return Verdict(Status.PRUNED, runtime)
         if self._target.wrapper and self._target.wrapper_style == "irace":
             return self._of_target_runner(outcome, runtime, captime)
         if self._target.wrapper:

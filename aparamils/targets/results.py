@@ -91,6 +91,7 @@ class Results:
             outcome.overhead,
             Output(*outcome.stdout, describe_exit(outcome.exit_code)) if outcome.stdout else None,
             doubtful=verdict.kind == BROKEN_CHECK,
+            curve=outcome.curve,
             warning=outcome.warning or (self._warnings.pop(0) if self._warnings else ""),
         )
 

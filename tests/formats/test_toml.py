@@ -237,7 +237,8 @@ def test_every_setting_has_a_key():
         "validation": model.ValidationSettings,
     }
     for table, record in records.items():
-        derived = {"param_args", "param_formats", "instance_ids"}
+        derived = {"param_args", "param_formats", "instance_ids", "instance_objects", "build_function"}
+        derived |= {"build_arguments", "timed_by_default", "measure_guessed_for"}
         assert set(TABLES[table]) == {field.name for field in fields(record)} - derived
     assert set(METRIC_KEYS) == {field.name for field in fields(model.Metric)}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aparamils.formats import values
+from aparamils.formats import calls, values
 from aparamils.formats.tables.consistency import check_scenario, check_target_keys
 from aparamils.formats.tables.instances import read_instances, rebased
 from aparamils.formats.tables.keys import TABLES, Places, read_table
@@ -24,7 +24,8 @@ def from_tables(
     given = read_table(document, _TOP_LEVEL, places)
     tables = {name: read_table(given.get(name), keys, places, name) for name, keys in TABLES.items()}
     warnings = check_target_keys(tables["target"], places)
-    target = _target(tables["target"], base)
+    target = _target(tables["target"], base, places)
+    target = replace(target, timed_by_default="measure" not in tables["objective"])
     declared = read_space(given.get("parameters"), tables["space"], base, places, target.function is not None)
     space, target = declared.space, replace(target, param_args=declared.args, param_formats=declared.formats)
     objective, metrics = read_objective(tables["objective"], given.get("metrics", {}), target, places)
@@ -61,7 +62,11 @@ def _groups(
     return {**train.groups, **(test or train).groups}
 
 
-def _target(table: Mapping[str, Any], base: Path) -> Target:
+def _target(table: Mapping[str, Any], base: Path, places: Places) -> Target:
+    if "build" in table:
+        key, read = ("build_function", calls.function) if "function" in table else ("build", calls.command)
+        with places.at("target", "build"):
+            table = {**table, "build": (), key: read(table["build"])}
     directory = absolute(table.get("directory", "."), base)
     files = tuple(rebased(map(values.at_home, table.get("files", ())), base, directory))
     return Target(**{**table, "directory": directory, "files": files})

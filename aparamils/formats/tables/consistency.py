@@ -41,11 +41,10 @@ def check_target_keys(keys: Collection[str], places: Places) -> list[str]:
         )
     if len(kinds) > 1:
         raise places.error(f"target.{kinds[1]}", f"{' and '.join(kinds)} exclude each other", "Keep one.")
-    for key in ("build", "stdin"):
-        if key in keys and kinds == ["function"]:
-            raise places.error(
-                f"target.{key}", f"a function has no {key}", "Remove it, and do that step in the function."
-            )
+    if "stdin" in keys and kinds == ["function"]:
+        raise places.error(
+            "target.stdin", "a function has no stdin", "Remove it, and do that step in the function."
+        )
     unused = [key for key in keys if kinds[0] not in _ONLY_FOR.get(key, _KINDS)]
     return [f"{places.of('target', key)}: has no effect on a {kinds[0]}" for key in unused]
 

@@ -42,7 +42,7 @@ TABLES: Mapping[str, Keys] = {
         "anytime": values.boolean,
         "env": calls.environment,
         "files": values.array(values.filled_text),
-        "build": calls.command,
+        "build": _checked_later,
         "build_cutoff": parse_duration,
         "stdin": calls.path_template,
     },

@@ -19,6 +19,8 @@ def check_search(scenario: Scenario, places: Places) -> None:
                 f"the strategy {search.strategy} minimises one cost, and cannot honour objective.{key}",
                 f"Use the strategy guided, or remove {key}.",
             )
+    if search.prune:
+        _check_pruning(scenario, places)
     with places.at("search", "fix"):
         _require_legal(
             space,
@@ -39,6 +41,22 @@ def check_search(scenario: Scenario, places: Places) -> None:
             subject = "the start" if len(search.start_values) == 1 else f"start {number}"
             subject += ", with the fixed values," * bool(search.fix)
             _require_legal(space, {**start, **search.fix}, f"{subject} is", "Change one of its values.")
+
+
+def _check_pruning(scenario: Scenario, places: Places) -> None:
+    objective = scenario.objective
+    needs = {
+        "a function that yields its costs": scenario.target.function is not None,
+        "the measure quality": objective.measure == "quality",
+        "the strategy guided": scenario.search.strategy == "guided",
+        # A configuration with a poor cost may be the only feasible one, or lie on the front.
+        "a single objective without bounds": not (
+            objective.versus or objective.subject_to or objective.subject_to_each
+        ),
+    }
+    for need, is_met in needs.items():
+        if not is_met:
+            raise places.error("search.prune", f"pruning needs {need}", "Use that, or remove prune.")
 
 
 def _require_legal(space: Space, values: Mapping[str, Value], subject: str, remedy: str) -> None:

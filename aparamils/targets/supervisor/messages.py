@@ -80,7 +80,7 @@ class Outcome(NamedTuple):
     cpu: float = 0.0
     wall: float = 0.0
     limit: str = ""
-    """What ended the run: "cpu", "wall", "memory", a "pause" of the machine or the tuner, or nothing."""
+    """What ended the run: "cpu", "wall", "memory", "pruning", a "pause" of machine or tuner, or nothing."""
     exit_code: int | None = None
     """Negative for a signal; None if no process ended."""
     matches: tuple[str | None, ...] = ()
@@ -121,6 +121,8 @@ class Outcome(NamedTuple):
     warning: str = ""
     returned: Any = None
     """A function's result, in a form that only its runner reads."""
+    curve: tuple[tuple[int, float], ...] = ()
+    """What a function yielded, at some of its steps."""
 
 
 class Channel:
