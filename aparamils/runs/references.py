@@ -64,7 +64,7 @@ class References:
             await self._news.wait()
             self._news = anyio.Event()
             if job := next(self._wanted(), None):
-                self._own.add(await self._broker.run(*job))
+                self._own.add(await self._broker.run(*job[:4]))
             await anyio.sleep(_PAUSE_SECONDS)
 
     def _wanted(self) -> Iterator[Job]:
