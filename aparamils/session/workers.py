@@ -22,6 +22,7 @@ from aparamils.targets.answers import agree, is_undecided
 from aparamils.targets.cores import physical_cores, usable_cores
 from aparamils.targets.functions.packing import packed
 from aparamils.targets.runner import open_runner
+from aparamils.targets.toolchain import with_changed_tools
 
 _IDLE_TICKS = 8
 
@@ -95,6 +96,8 @@ async def open_workers(
 
     async with AsyncExitStack() as stack:
         spec = stack.enter_context(packed(scenario.spec, functions))
+        if spec.target.build:
+            spec = replace(spec, target=await run_sync(with_changed_tools, spec.target, builds))
         scenario = replace(scenario, target=spec.target, answer=spec.answer)
         if cluster is None:
             slots = parallel_runs(scenario)
@@ -103,7 +106,15 @@ async def open_workers(
         else:
             from aparamils.cluster.runner import open_cluster  # only a cluster needs its imports
 
-            opening = open_cluster(spec, cluster, on_slots=on_slots, warn=warn, cpu_model=cpu_model)
+            opening = open_cluster(
+                spec,
+                cluster,
+                on_slots=on_slots,
+                warn=warn,
+                cpu_model=cpu_model,
+                workers=scenario.search.workers,
+                wall=scenario.budget.wall,
+            )
             remote = await stack.enter_async_context(opening)
             workers = Workers(scenario, remote, remote.slots, remote.cpu_model)
         yield workers
