@@ -15,6 +15,8 @@ EarlierRun = tuple[Mapping[str, Value], Pair, RunResult]
 
 def serve(known: RunResult, captime: float) -> RunResult | None:
     """What a run under `captime` would give, if `known` settles that."""
+    if known.status is Status.PRUNED:
+        return None
     if known.status is Status.TIMEOUT:
         if known.captime <= captime:
             return known if known.captime == captime else None
@@ -25,7 +27,9 @@ def serve(known: RunResult, captime: float) -> RunResult | None:
 
 def is_stronger(new: RunResult, old: RunResult) -> bool:
     """A run that ended by itself beats one that was stopped. Of two stopped ones, the longer wins."""
-    if old.status is not Status.TIMEOUT:
+    if old.status is Status.PRUNED:
+        return new.status is not Status.PRUNED or len(new.curve) > len(old.curve)
+    if old.status is not Status.TIMEOUT or new.status is Status.PRUNED:
         return False
     return new.status is not Status.TIMEOUT or new.captime > old.captime
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aparamils.runs.cache import RunCache, compact, serve
 from aparamils.runs.cache import RunKey as RunKey
-from aparamils.runs.records import Pair, RunRequest, RunResult, Status
+from aparamils.runs.records import Pair, Pruning, RunRequest, RunResult, Status
 from aparamils.runs.referee import Referee
 from aparamils.space.configuration import Configuration
 
@@ -21,6 +21,7 @@ class Job(NamedTuple):
     pair: Pair
     captime: float
     chain: int = 0
+    pruning: Pruning | None = None
     fresh: bool = False
     """Whether it repeats a finished run on purpose."""
 
@@ -31,7 +32,7 @@ class Job(NamedTuple):
     @property
     def request(self) -> RunRequest:
         values, fresh = self.configuration.active, self.fresh
-        return RunRequest(values, *self.pair, self.captime, fresh=fresh, inspect=fresh)
+        return RunRequest(values, *self.pair, self.captime, fresh=fresh, inspect=fresh, pruning=self.pruning)
 
 
 class Origin(StrEnum):
@@ -97,7 +98,7 @@ class RunHistory:
             return False
         if job.fresh or (known := self.known(key)) is None:
             return True
-        return serve(known, job.captime) is None
+        return job.pruning is None if known.status is Status.PRUNED else serve(known, job.captime) is None
 
     def awaits_confirmation(self, key: RunKey) -> bool:
         """Whether a further run of the default is still to decide if this run's answer is wrong."""
@@ -109,4 +110,4 @@ class RunHistory:
 
 def is_capped(result: RunResult, cutoff: float) -> bool:
     """Whether a run was stopped early, by its captime or by pruning, and so has no cost."""
-    return result.status is Status.TIMEOUT and result.captime < cutoff
+    return result.status is Status.PRUNED or (result.status is Status.TIMEOUT and result.captime < cutoff)

@@ -204,7 +204,9 @@ class Evaluator:
         """Whether any of the incumbent's runs solved its instance."""
         return any(map(self.scorer.solved, self.history(self.incumbent).results))
 
-    async def ask(self, configuration: Configuration, pair: Pair, captime: float, chain: int) -> RunResult:
+    async def ask(
+        self, configuration: Configuration, pair: Pair, captime: float, chain: int, *_: object
+    ) -> RunResult:
         """Every run that the search asks for passes through here."""
         result = await self.broker.run(configuration, pair, captime, chain)
         for listener in self.listeners:
