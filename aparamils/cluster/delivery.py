@@ -83,7 +83,11 @@ async def append(path: str, chunk: bytes) -> None:
 def delivered(spec: RunSpec, worker: Any, token: str) -> RunSpec:
     """On a worker: the same, with the functions' files where this worker has them."""
     function, folder = spec.target.function, _own_folder(worker, token)
-    if not isinstance(function, PackedFunction) or not folder.is_dir():
+    if not isinstance(function, PackedFunction):
+        return spec
+    if not spec.target.directory.is_dir():  # any file that it needs from there is missed by name
+        spec = replace(spec, target=replace(spec.target, directory=Path(worker.local_directory)))
+    if not folder.is_dir():
         return spec
     if spec.answer and isinstance(spec.answer.check, PackedFunction):
         spec = replace(spec, answer=replace(spec.answer, check=spec.answer.check.at(folder)))

@@ -1,7 +1,6 @@
 """Gives each run to a free slot, and repeats it if its worker is lost."""
 
 import asyncio
-import os
 from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -10,12 +9,10 @@ import anyio
 from anyio.to_thread import run_sync
 
 from aparamils.cluster.connection import connect
-from aparamils.cluster.lease import nanny_variables
+from aparamils.cluster.lease import Setup, users_variables
 from aparamils.cluster.manifest import Files, instance_files, release, target_manifest
 from aparamils.cluster.member import Member
-from aparamils.cluster.messages import Setup
-from aparamils.cluster.notices import Notices
-from aparamils.cluster.roster import Roster
+from aparamils.cluster.roster import Notices, Roster, Wishes
 from aparamils.runs.records import Failure, Instance, RunRequest, RunResult, Status
 from aparamils.scenario.model import RunSpec
 from aparamils.space.configuration import spell
@@ -31,14 +28,14 @@ async def open_dispatcher(
     cluster: object,
     on_slots: Callable[[int], None],
     warn: Callable[[str], None],
-    cpu_model: str | None,
+    wishes: Wishes,
 ) -> AsyncIterator["Dispatcher"]:
     async with AsyncExitStack() as stack:
         spec = await run_sync(stack.enter_context, packed(spec, None))
         setup = await run_sync(_prepare, spec, abandon_on_cancel=True)
         client = await stack.enter_async_context(connect(cluster, warn))
         dispatcher, notices = Dispatcher(spec, on_slots, warn), Notices(warn)
-        roster = dispatcher.roster = Roster(client, setup, cpu_model, dispatcher.roster_changed, notices)
+        roster = dispatcher.roster = Roster(client, setup, wishes, dispatcher.roster_changed, notices)
         stack.push_async_callback(roster.close)
         await dispatcher.wait_for_worker()
         notices.flush()
@@ -48,8 +45,7 @@ async def open_dispatcher(
 
 def _prepare(spec: RunSpec) -> Setup:
     release()
-    environment = {name: os.environ[name] for name in nanny_variables() if name in os.environ}
-    return Setup(spec, target_manifest(spec), environment)
+    return Setup(spec, target_manifest(spec), users_variables())
 
 
 class Dispatcher:
@@ -86,7 +82,7 @@ class Dispatcher:
             result, died = await self._attempt(member, request, alone=len(dead) == _MOST_DEATHS - 1)
             if result is not None:
                 return result
-            if died:
+            if died and not await member.was_retired():
                 dead.append(member.name)
                 # A configuration that has been shown to kill does not get three workers for every pair.
                 if len(dead) == _MOST_DEATHS or _describe(request) in self._killers:
@@ -96,7 +92,7 @@ class Dispatcher:
         await self._free_member()
 
     def roster_changed(self) -> None:
-        slots = sum(len(member.slots) for member in self.roster.members)
+        slots = self.roster.slots
         if slots != self.slots and self.roster.error is None:
             self.slots = slots
             self._on_slots(slots)

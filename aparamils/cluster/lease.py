@@ -6,31 +6,64 @@ import pickle
 import re
 import time
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import anyio
 import dask.config
+import psutil
 from anyio.to_thread import run_sync
 
 from aparamils.cluster.delivery import delivered, discard
-from aparamils.cluster.manifest import Files, file_difference, target_difference
-from aparamils.cluster.messages import Report, Setup
+from aparamils.cluster.manifest import Files, Manifest, file_difference, target_difference
 from aparamils.errors import AparamilsError
 from aparamils.runs.records import Runner, RunRequest, RunResult
+from aparamils.scenario.model import RunSpec
 from aparamils.targets.runner import open_runner
 
 _LOOK_SECONDS = 0.1
 _SHUTDOWN_SIGNAL = re.compile(r"SIG(KILL|TERM|HUP|INT)|exit status (129|130|137|143)|supervisor was killed")
 _SHUTDOWN_SECONDS = 0.5
+_DASK_VARIABLES = ("DASK_INTERNAL_INHERIT_CONFIG", "DASK_PARENT")
 
 
-def nanny_variables() -> dict[str, str]:
+class Setup(NamedTuple):
+    """What all of a tuner's workers get before their first run."""
+
+    spec: RunSpec
+    manifest: Manifest
+    environment: dict[str, str]
+    """The tuner's values of the variables that Dask sets for its own sake."""
+
+
+class Report(NamedTuple):
+    """A worker's answer to a heartbeat or a run."""
+
+    state: Literal["opening", "ready", "ended"]
+    refusal: str = ""
+    """Why the worker cannot serve this tuner. A lease that ended without one may be taken up again."""
+    cpu_in_flight: float = 0.0
+    result: RunResult | None = None
+
+
+def _nanny_variables() -> dict[str, str]:
     """What a nanny puts into its worker's environment, unless the user has set it."""
     variables = {"PYTHONHASHSEED": "6640", **dask.config.get("distributed.nanny.pre-spawn-environ")}
     return {name: str(value) for name, value in variables.items()}
 
 
+def users_variables() -> dict[str, str]:
+    """The tuner's own values of those. A LocalCluster's nanny writes its values into this process too."""
+    at_start = psutil.Process().environ()
+    values = {
+        name: at_start.get(name) if os.environ.get(name) == value else os.environ.get(name)
+        for name, value in _nanny_variables().items()
+    }
+    return {name: value for name, value in values.items() if value is not None}
+
+
 class Lease:
+    """One tuner's use of one worker."""
+
     def __init__(self, worker: Any, token: str, setup: bytes, slots: Sequence[int], seconds: float) -> None:
         self._worker = worker
         self._token = token
@@ -136,8 +169,8 @@ class Lease:
 
     def _environment(self, setup: Setup) -> dict[str, str]:
         """The nanny's settings would change a target's speed: one thread, and a malloc that trims early."""
-        environ = dict(os.environ)
-        for name, value in nanny_variables().items():
+        environ = {name: value for name, value in os.environ.items() if name not in _DASK_VARIABLES}
+        for name, value in _nanny_variables().items():
             if self._worker.nanny and environ.get(name) == value:
                 del environ[name]
                 if name in setup.environment:

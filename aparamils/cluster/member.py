@@ -16,8 +16,8 @@ from distributed import KilledWorker
 from aparamils.cluster import remote
 from aparamils.cluster.connection import dask_timeout, within
 from aparamils.cluster.delivery import Delivery
+from aparamils.cluster.lease import Report
 from aparamils.cluster.manifest import Files
-from aparamils.cluster.messages import Report
 from aparamils.cluster.submissions import Submissions
 from aparamils.runs.records import RunRequest, RunResult
 
@@ -104,6 +104,14 @@ class Member:
             self._beat_now.set()
             for key in list(self.runs):
                 self._release(key)
+
+    async def was_retired(self) -> bool:
+        """Whether Dask sent it away in good order, as in scaling down, which is no run's fault."""
+        with suppress(Exception):
+            events = await within(self._lease, self._client.get_events(self.address))
+            said = {str(event.get(key)) for _, event in events for key in ("action", "status")}
+            return not said.isdisjoint({"retired", "closing_gracefully"})
+        return False
 
     async def end_lease(self) -> None:
         """If this does not get through, the lease runs out by itself."""

@@ -13,9 +13,8 @@ from typing import Any
 
 from anyio.to_thread import run_sync
 
-from aparamils.cluster.lease import Lease
+from aparamils.cluster.lease import Lease, Report
 from aparamils.cluster.manifest import release
-from aparamils.cluster.messages import Report
 from aparamils.targets.identity import cpu_model
 
 _leases: dict[str, Lease] = {}

@@ -1,21 +1,21 @@
 """Which workers get runs: it finds them, checks them, and notices when they or the scheduler are gone."""
 
 import asyncio
-import itertools
+import os
 import pickle
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import anyio
 
 from aparamils.cluster.connection import abandon, dask_timeout, within
 from aparamils.cluster.delivery import Delivery
+from aparamils.cluster.lease import Setup
 from aparamils.cluster.manifest import release_difference
 from aparamils.cluster.member import Member
-from aparamils.cluster.messages import Setup
-from aparamils.cluster.notices import Notices
 from aparamils.errors import TargetError
+from aparamils.wording import duration
 
 _POLL_SECONDS = 0.25
 _HEARTBEAT_SECONDS = 0.5
@@ -25,6 +25,43 @@ _STRAGGLER_POLLS = 12
 """How long the first worker that is ready waits for those that came with it."""
 _HOPELESS_POLLS = 20
 """How long to wait for a usable worker when all that are there were left out."""
+_LONGEST_WAIT = 3600.0
+"""Seconds without any worker, where the session has no wall-time budget to go by."""
+_USUAL_DEMAND = 16
+_TASKS_PER_THREAD = 10
+"""An adaptive cluster adds a thread for each 5 s of waiting work, and takes an unknown task for 0.5 s."""
+_NAMED = 8
+
+
+class Wishes(NamedTuple):
+    """What a session asks of a cluster. None leaves it open."""
+
+    cpu_model: str | None
+    slots: int | None
+    wall: float | None
+
+
+class Notices:
+    """Tells the user about workers, with one warning for all that share a fate."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._workers: dict[str, list[str]] = {}
+        self._is_waiting = False
+
+    def add(self, worker: str, fate: str) -> None:
+        self._workers.setdefault(fate, []).append(worker)
+
+    def flush(self, waiting_at: str | None = None) -> None:
+        """`waiting_at` is the scheduler's address while it has no usable worker."""
+        workers, self._workers = self._workers, {}
+        for fate, names in workers.items():
+            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+            listed = ", ".join(sorted(names)[:_NAMED]) + more
+            self._warn(f"workers {listed} were each {fate}" if names[1:] else f"worker {listed} was {fate}")
+        if waiting_at and not self._is_waiting:
+            self._warn(f"waiting for a worker at {waiting_at}; no budget is spent meanwhile")
+        self._is_waiting = bool(waiting_at)
 
 
 class Roster:
@@ -32,7 +69,7 @@ class Roster:
         self,
         client: Any,
         setup: Setup,
-        cpu_model: str | None,
+        wishes: Wishes,
         on_change: Callable[[], None],
         notices: Notices,
     ) -> None:
@@ -46,7 +83,9 @@ class Roster:
         self._setup = pickle.dumps(setup)
         self._delivery = Delivery(setup.spec.target.function)
         self._cores = setup.spec.target.cores
-        self._preferred_model = cpu_model
+        self._wishes = wishes
+        self._patience = max(wishes.wall or _LONGEST_WAIT, dask_timeout("connect"))
+        self._demand = self._show_demand()
         self._on_change = on_change
         self._notices = notices
         self._known: dict[str, Member] = {}
@@ -55,6 +94,11 @@ class Roster:
         self._may_recover = False
         self._tasks: set[asyncio.Task[None]] = set()
         self._watcher = asyncio.create_task(self._watch())
+
+    @property
+    def slots(self) -> int:
+        offered = sum(len(member.slots) for member in self.members)
+        return min(offered, self._wishes.slots or offered)
 
     async def close(self) -> None:
         abandon(self._watcher)
@@ -65,9 +109,16 @@ class Roster:
             with anyio.CancelScope(shield=True):
                 await asyncio.wait(self._tasks)
 
+    def _show_demand(self) -> object:
+        """Runs are sent only to workers that are there, so tasks that never start tell `adapt()` our need."""
+        count = _TASKS_PER_THREAD * self._cores * (self._wishes.slots or _USUAL_DEMAND)
+        token = os.urandom(8).hex()
+        keys = [f"aparamils-wanted-{token}{number:08x}" for number in range(count)]
+        return self._client.map(abs, range(count), key=keys, resources={"aparamils-wanted": 1})
+
     async def _watch(self) -> None:
         try:
-            hopeless = 0
+            hopeless, waited = 0, 0.0
             while True:
                 self._update(await self._running_workers())
                 refused = [member for member in self._known.values() if member.refusal]
@@ -80,6 +131,12 @@ class Roster:
                     )
                 is_waiting = not self.members and len(refused) == len(self._known)
                 self._notices.flush(self._address if is_waiting else None)
+                if (waited := waited + _POLL_SECONDS if is_waiting else 0.0) > self._patience:
+                    raise TargetError(
+                        f"no worker came to the scheduler at {self._address} in {duration(self._patience)}",
+                        "Start workers; the same command then resumes. To wait longer, raise Dask's "
+                        "distributed.comm.timeouts.connect.",
+                    )
                 await asyncio.sleep(_POLL_SECONDS)
         except Exception as error:
             self.error = error
@@ -125,7 +182,11 @@ class Roster:
             elif threads < self._cores:
                 member.leave(f"a run takes {self._cores} threads (target.cores), and it has {threads}")
             else:
-                member.slots = self._free_slots(member.machine, threads // self._cores)
+                while not (slots := self._free_slots(member.machine, threads // self._cores)):
+                    if member.has_left:
+                        return
+                    await asyncio.sleep(_POLL_SECONDS)  # its neighbours have all that `workers` allows
+                member.slots = slots
                 await member.receive(self._delivery)
                 await member.serve(self._setup, on_ready, self._heartbeat_interval)
         except OSError:
@@ -141,7 +202,8 @@ class Roster:
         """The lowest values of {slot} that no other worker on that machine has."""
         neighbours = (each for each in self._known.values() if each.machine == machine and not each.has_left)
         taken = {slot for neighbour in neighbours for slot in neighbour.slots}
-        return list(itertools.islice((slot for slot in itertools.count() if slot not in taken), count))
+        allowed = range(self._wishes.slots or len(taken) + count)
+        return [slot for slot in allowed if slot not in taken][:count]
 
     def _admit(self) -> None:
         if not self._ready or not (self.cpu_model or self._choose_model()):
@@ -156,11 +218,14 @@ class Roster:
 
     def _choose_model(self) -> bool:
         """Once for a sitting, since times from two models cannot be compared."""
-        present = sum(not member.has_left for member in self._known.values())
+        present = sum(
+            not member.has_left and bool(member.slots or not member.machine)
+            for member in self._known.values()
+        )
         if len(self._ready) < present and self._polls_ready < _STRAGGLER_POLLS:
             return False
         slots = Counter(member.cpu_model for member in self._ready for _ in member.slots)
-        self.cpu_model = max(sorted(slots), key=lambda model: (model == self._preferred_model, slots[model]))
+        self.cpu_model = max(sorted(slots), key=lambda model: (model == self._wishes.cpu_model, slots[model]))
         return True
 
     def _remove(self, member: Member) -> None:

@@ -29,6 +29,8 @@ async def open_cluster(
     on_slots: Callable[[int], None],
     warn: Callable[[str], None],
     cpu_model: str | None = None,
+    workers: int | str | None = None,
+    wall: float | None = None,
 ) -> AsyncIterator[ClusterRunner]:
     """Wait for the first usable worker. Leaving the block ends every run, and leaves the cluster as it was.
 
@@ -38,6 +40,8 @@ async def open_cluster(
         on_slots: Called with the number of slots whenever that changes.
         warn: Told of waiting, of workers that are lost or left out, and of runs that are given up.
         cpu_model: The model to use if some worker has it; otherwise the one with the most slots is used.
+        workers: The most cores to use, if it is a number.
+        wall: The wall-time budget, which bounds the wait for a worker.
     """
     if find_spec("distributed") is None:
         raise InputError(
@@ -49,6 +53,8 @@ async def open_cluster(
     except RuntimeError:
         raise InputError("Dask needs an asyncio event loop", "Call tune, or run atune on asyncio.") from None
     from aparamils.cluster.dispatch import open_dispatcher
+    from aparamils.cluster.roster import Wishes
 
-    async with open_dispatcher(spec, cluster, on_slots, warn, cpu_model) as dispatcher:
+    slots = max(1, workers // spec.target.cores) if isinstance(workers, int) else None
+    async with open_dispatcher(spec, cluster, on_slots, warn, Wishes(cpu_model, slots, wall)) as dispatcher:
         yield dispatcher

@@ -6,9 +6,10 @@ import time
 
 import anyio
 import pytest
+from distributed import Client
 from target_kit import is_alive, recorded_pids, request, shell, spec_for, until
 
-from aparamils.cluster import member
+from aparamils.cluster import member, roster
 from aparamils.errors import TargetError
 from aparamils.runs.records import Status
 
@@ -150,3 +151,49 @@ async def test_a_lost_scheduler_ends_the_runs_with_an_error(tmp_path, cluster, l
         with pytest.raises(TargetError, match=r"lost the scheduler(.|\n)*resumes"):
             await runner.run(request())
     await until(lambda: not is_alive(recorded_pids(tmp_path / "pids")[0]))
+
+
+async def test_orderly_retirements_are_blamed_on_no_run(tmp_path, cluster, listener):
+    results, spec = [], spec_for(tmp_path, command=WAITS)
+    cluster.add_worker()
+    async with (
+        Client(cluster.address, asynchronous=True) as client,
+        listener.open(spec, cluster.address) as runner,
+        anyio.create_task_group() as runs,
+    ):
+        runs.start_soon(collect, runner, results)
+        for count in (1, 2, 3):
+            await until(lambda count=count: len(recorded_pids(tmp_path / "pids")) == count)
+            await client.retire_workers([cluster.workers[-1].address], close_workers=True)
+            cluster.add_worker()
+        (tmp_path / "go").touch()
+    assert results[0].status is Status.SUCCESS and not listener.said("gave up")
+
+
+async def test_it_asks_an_adaptive_cluster_for_workers_and_does_not_wait_for_ever(
+    tmp_path, cluster, listener
+):
+    async def note_target():
+        await until(lambda: listener.said("waiting"))
+        asked.append(await client.scheduler.adaptive_target())
+
+    asked, spec = [], spec_for(tmp_path, command=WAITS)
+    async with Client(cluster.address, asynchronous=True) as client, anyio.create_task_group() as tasks:
+        tasks.start_soon(note_target)
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(TargetError, match="no worker came"):
+            patch.setattr(roster, "dask_timeout", lambda name: 0.5 if name == "connect" else 30)
+            async with listener.open(spec, cluster.address, workers=3, wall=0.1):
+                pass
+    assert asked[0] in (1, 3)  # an older scheduler counts only whether anything waits
+
+
+async def test_workers_bounds_the_runs_at_a_time_and_the_numbers_of_slots(tmp_path, cluster, listener):
+    first, _ = cluster.add_worker(3), cluster.add_worker(3)
+    spec = spec_for(tmp_path, command=shell("echo {slot} >> slots"))
+    async with listener.open(spec, cluster.address, workers=2) as runner:
+        assert runner.slots == 2
+        first.kill()
+        async with anyio.create_task_group() as runs:
+            for _ in range(6):
+                runs.start_soon(runner.run, request())
+    assert max(listener.slots) == 2 and set((tmp_path / "slots").read_text().split()) <= {"0", "1"}
