@@ -9,6 +9,9 @@ from .tree import Sample, Tree
 
 _PR_SET_CHILD_SUBREAPER = 36
 _CPUCLOCK_SCHED = 2
+_SYS_PIDFD_OPEN = 434
+"""The same on every architecture but Alpha and MIPS, where this number is no call at all."""
+_LIBC = ctypes.CDLL(None, use_errno=True)
 _TICK = 1 / os.sysconf("SC_CLK_TCK")
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 
@@ -19,7 +22,7 @@ class LinuxTree(Tree):
         super().__init__()
         self._pid = os.getpid()
         os.stat(f"/proc/self/task/{self._pid}/children")
-        os.close(os.pidfd_open(self._pid))
+        os.close(_pidfd_open(self._pid))
         _cpu_time(self._pid)
         become_subreaper()
 
@@ -48,13 +51,21 @@ class LinuxTree(Tree):
         return now.resident if now else 0
 
     def exit_descriptor(self, pid: int) -> int:
-        return os.pidfd_open(pid)
+        return _pidfd_open(pid)
 
 
 def become_subreaper() -> None:
     arguments = map(ctypes.c_ulong, (1, 0, 0, 0))
-    if ctypes.CDLL(None, use_errno=True).prctl(_PR_SET_CHILD_SUBREAPER, *arguments):
+    if _LIBC.prctl(_PR_SET_CHILD_SUBREAPER, *arguments):
         raise OSError(ctypes.get_errno(), "cannot become a subreaper")
+
+
+def _pidfd_open(pid: int) -> int:
+    """Pythons from conda-forge and uv are built against old kernel headers, and so lack `os.pidfd_open`."""
+    descriptor: int = _LIBC.syscall(*map(ctypes.c_long, (_SYS_PIDFD_OPEN, pid, 0)))
+    if descriptor < 0:
+        raise OSError(ctypes.get_errno(), f"pidfd_open: {os.strerror(ctypes.get_errno())}")
+    return descriptor
 
 
 def _cpu_time(pid: int) -> float:

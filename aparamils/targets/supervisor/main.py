@@ -43,7 +43,8 @@ def take_standard_input() -> socket.socket:
 def _serve(tuner: Channel, setup: Setup, parent: int) -> None:
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    watch = Watch(tuner, setup, _open_tree(setup), parent)
+    tree, warning = _open_tree(setup)
+    watch = Watch(tuner, setup, tree, parent)
     run = _open_target(setup, watch)
     try:
         while True:
@@ -54,26 +55,35 @@ def _serve(tuner: Channel, setup: Setup, parent: int) -> None:
             watch.pauses.reset()
             outcome = watch.conclude(run(Order(*message)))
             watch.check_tuner()  # a shutdown signals the target too, and that is no crash to report
+            if warning and not outcome.warning:
+                outcome, warning = outcome._replace(warning=warning), ""
             tuner.send(tuple(outcome))
     finally:
         watch.tree.spared.clear()
         watch.end_tree()
 
 
-def _open_tree(setup: Setup) -> Tree:
+def _open_tree(setup: Setup) -> tuple[Tree, str]:
+    """The best tree that this system allows, and a warning if it is not the one that was asked for."""
+    warning = ""
     if sys.platform == "linux" and not setup.portable:
-        with contextlib.suppress(ImportError, AttributeError, OSError):
+        try:
             from .linux import LinuxTree
 
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the tuner may have been ignoring it
-            return LinuxTree()
+            return LinuxTree(), ""
+        except (ImportError, AttributeError, OSError) as error:
+            warning = (
+                f"runs get the less exact supervision of other systems ({error}), which may miss a detached "
+                "process and its CPU time. The exact one needs Linux 5.3, /proc, and a Python with ctypes."
+            )
     with contextlib.suppress(PermissionError):  # the portable tree is found by its session
         os.setsid()
     sys.path += setup.search_path
     from .portable import PortableTree
 
     signal.signal(signal.SIGCHLD, lambda number, frame: None)
-    return PortableTree()
+    return PortableTree(), warning
 
 
 def _open_target(setup: Setup, watch: Watch) -> Callable[[Order], Outcome]:
