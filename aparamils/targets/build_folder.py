@@ -106,7 +106,7 @@ class BuildFolder:
     def _tidy(self) -> None:
         """Remove abandoned builds, and the least recently used ones beyond the bounds."""
         sizes = {}
-        for name in os.listdir(self.path):
+        for name in (entry.name for entry in os.scandir(self.path) if entry.is_dir()):
             try:
                 sizes[name] = self._sizes.get(name) or int(
                     (self.path / name / _RECEIPT).read_text().split()[1]

@@ -13,6 +13,7 @@ from aparamils.scenario.model import Answer
 from aparamils.targets import build_folder
 from aparamils.targets.command import repeat_line, tuned_command
 from aparamils.targets.runner import open_runner
+from aparamils.targets.toolchain import with_changed_tools
 
 # $1 is the build folder, $2 the source, $3 a flag that shows in the product and $4 one that does not.
 COMPILE = 'echo "$3" >> builds; test "$3" != bad || { echo "no such flag" >&2; exit 1; }; '
@@ -147,3 +148,25 @@ def test_the_shown_commands_include_every_step(spec, tmp_path):
     assert subprocess.check_output(repeat_line(spec, run), shell=True, **place).strip() == expected
     (tmp_path / "{instance}").write_text("input\n")
     assert subprocess.check_output(tuned_command(spec, run.values), **place).strip() == expected
+
+
+@pytest.mark.parametrize(
+    ("build", "recipe"),
+    [
+        ("make OUT={build}", "Makefile"),
+        ("sh build.sh {build}", "build.sh"),
+        ("make -C src OUT={build}", "src/Makefile"),
+    ],
+)
+def test_a_compiler_that_changes_behind_a_recipe_counts_as_a_file_of_the_target(tmp_path, build, recipe):
+    for name, text in {recipe: "all:\n\tmycc $(OUT)\n", "old/mycc": "echo 1", "new/mycc": "echo 2"}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755 if "mycc" in name else 0o644)
+
+    def files(version):
+        env = {"PATH": f"{tmp_path / version}:/usr/bin:/bin"}
+        target = spec_for(tmp_path, command=("{build}/a",), build=tuple(build.split()), env=env).target
+        return with_changed_tools(target, tmp_path / "builds").files
+
+    assert [files("old"), files("new"), files("old")] == [(), (str(tmp_path / "new/mycc"),), ()]
