@@ -2,6 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
+
+from aparamils.errors import InputError
+from aparamils.space.hints import shown
 
 RUN_PLACEHOLDERS = (
     *("instance", "specifics", "seed", "cutoff", "params", "params_file"),
@@ -22,8 +26,38 @@ LOOKALIKE = re.compile(r"(?<![$\\])\{([A-Za-z_][\w.:@-]*)\}")
 """What was probably meant as a placeholder; a shell's `${NAME}` is not."""
 
 
+LATER = ("build", "slot", "output")
+"""Scenarios older than these placeholders may hold them as the braces of an inline script."""
+
+_BINDS_SLOT = re.compile(
+    r"""(?<![-\w$.{])slot(?:,[\w, ]*)?(?:\s*:?=(?!=|[^;\n]*\{slot\})|\ in\b)  # assigned, but not our number
+    | \b(?:as\ |(?:def\ \w+\(|lambda\ )[\w, ]*\b)slot\b  # or a parameter""",
+    re.VERBOSE,
+)
+
+
+def is_script(word: str) -> bool:
+    """A word with blanks or statements in it is taken for a script, whose braces may be its own."""
+    return any(mark in word for mark in " \n;(")
+
+
+def has_own_slot(word: str) -> bool:
+    """Whether `{slot}` is a script's own variable, as in `slot = 4; print(f"{slot}")`."""
+    return "{slot}" in word and is_script(word) and bool(_BINDS_SLOT.search(word))
+
+
+@lru_cache(maxsize=1024)
+def split_placeholders(text: str) -> tuple[str, ...]:
+    """Literal text at even positions, placeholders at odd ones. Thus no value is ever read again."""
+    parts = PLACEHOLDER.split(text)
+    while has_own_slot(text) and "slot" in parts[1::2]:
+        at = 2 * parts[1::2].index("slot")
+        parts[at : at + 3] = [f"{parts[at]}{{slot}}{parts[at + 2]}"]
+    return tuple(parts)
+
+
 def placeholders_in(texts: Iterable[str | None]) -> set[str]:
-    return {key for text in texts for key in PLACEHOLDER.findall(text or "")}
+    return {key for text in texts for key in split_placeholders(text or "")[1::2]}
 
 
 def in_lower_case(word: str) -> str:
@@ -31,6 +65,16 @@ def in_lower_case(word: str) -> str:
 
     def lowered(match: re.Match[str]) -> str:
         head, dot, name = match[1].partition(".")
-        return f"{{{head.lower()}{dot}{name}}}" if head.lower() in PLACEHOLDERS else match[0]
+        is_ours = head.lower() in PLACEHOLDERS and not (head.lower() in LATER and is_script(word))
+        return f"{{{head.lower()}{dot}{name}}}" if is_ours else match[0]
 
     return LOOKALIKE.sub(lowered, word)
+
+
+def require_one_line(name: str, value: str) -> None:
+    """A line break would set a second parameter in a file of options."""
+    if "\n" in value or "\r" in value:
+        raise InputError(
+            f"the value {shown(value)} has a line break, which would split its line in a file of options",
+            f"Remove the line break, or pass the value on the command line as {{params.{name}}}.",
+        )

@@ -6,8 +6,9 @@ import shlex
 from aparamils.runs.records import Instance, RunRequest
 from aparamils.scenario.model import RunSpec, Target
 from aparamils.scenario.packed import function_name
+from aparamils.scenario.placeholders import placeholders_in
 from aparamils.space.parameter import plain
-from aparamils.targets.template import Call, Known, Template, Values, options_text, placeholders
+from aparamils.targets.template import Call, Known, Template, Values, options_text
 from aparamils.wording import shell_line
 
 _VARIABLE = "\0\1"
@@ -48,7 +49,7 @@ def repeat_line(spec: RunSpec, request: RunRequest, *, with_check: bool = False)
     if isinstance(check, tuple):
         words = template.words(check, values, known | {"output": _variable("output")})
         checking = _step(target, call._replace(words=words, stdin=""))
-        redirection = ' > "$output"' if "output" in placeholders(check) else ""
+        redirection = ' > "$output"' if "output" in placeholders_in(check) else ""
         # The run's own exit status may be any of the success codes.
         steps[-1] = f"{{ {steps[-1]}{redirection}; {checking}; }}"
     elif not (target.build or target.stdin or target.env or _VARIABLE in "".join(call.words)):

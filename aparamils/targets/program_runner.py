@@ -9,6 +9,7 @@ from anyio.lowlevel import checkpoint
 from aparamils.errors import TargetError
 from aparamils.runs.records import Failure, RunRequest, RunResult, Status
 from aparamils.scenario.model import Answer, RunSpec
+from aparamils.scenario.placeholders import placeholders_in
 from aparamils.targets.answers import answer_form
 from aparamils.targets.builds import Builds
 from aparamils.targets.command import repeat_line
@@ -20,7 +21,7 @@ from aparamils.targets.starvation import starved_at_limit
 from aparamils.targets.supervised import Place, SupervisedRunner
 from aparamils.targets.supervisor.messages import Order, Outcome
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, OUTPUT_FILE, WORK_FOLDER
-from aparamils.targets.template import Call, Template, placeholders
+from aparamils.targets.template import Call, Template
 
 BUILD_FAILED = "the build failed"
 
@@ -33,7 +34,7 @@ class ProgramRunner(SupervisedRunner):
         self._answer = answer = spec.answer or Answer()
         self._check = answer.check if isinstance(answer.check, tuple) else ()
         files = [text for text in (answer.file, *self._results.sized.values()) if text]
-        used = placeholders([*files, *self._check])
+        used = placeholders_in([*files, *self._check])
         self._keeps_output = "output" in used or (answer.output and any(answer_form(answer)))
         self._needs_folder = self._keeps_output or any(
             key in used or template.uses(key) for key in ("scratch", "params_file")
@@ -45,7 +46,7 @@ class ProgramRunner(SupervisedRunner):
         if self._builds is not None and place.builds is None:
             self.pool.litter = str(self._builds.folder)
         for text in files:
-            if len(place.slots) > 1 and not placeholders([text]) & {"scratch", "slot"}:
+            if len(place.slots) > 1 and not placeholders_in([text]) & {"scratch", "slot"}:
                 self._results.warn(
                     text, f"runs at the same time may overwrite each other's {text}. Put it in {{scratch}}."
                 )

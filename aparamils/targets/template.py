@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from aparamils.runs.records import RunRequest
 from aparamils.scenario.model import Target
-from aparamils.scenario.placeholders import BY_NAME, PLACEHOLDER
+from aparamils.scenario.placeholders import BY_NAME, placeholders_in, require_one_line, split_placeholders
+from aparamils.scenario.scripts import PLAIN, ShellScript, shell_scripts
 from aparamils.space.configuration import Value, spell
 from aparamils.targets.irace import irace_parameters, speaks_irace
 from aparamils.targets.numbers import argument_text
@@ -56,6 +57,9 @@ class _Words(dict[tuple[str, Value], tuple[str, ...]]):
 
 
 def options_text(target: Target, values: Values) -> str:
+    for name, value in values.items():
+        if isinstance(value, str):
+            require_one_line(name, value)
     return "".join(
         _fill(target.params_file_format, name, spell(value)) + "\n" for name, value in values.items()
     )
@@ -70,27 +74,17 @@ def _fill(text: str, name: str, value: str) -> str:
     return _FIELD.sub(lambda field: name if field[1] == "name" else value, text)
 
 
-@lru_cache(maxsize=1024)
-def _parts(text: str) -> list[str]:
-    """Literal text at even positions, placeholders at odd ones. Thus no value is ever read again."""
-    return PLACEHOLDER.split(text)
-
-
-def placeholders(texts: Sequence[str]) -> set[str]:
-    return {key for text in texts for key in _parts(text)[1::2]}
-
-
 class Template:
     """Fills the placeholders in the texts of a target."""
 
     def __init__(self, target: Target) -> None:
         self._target = target
         self._words = target.command or target.wrapper
-        self._env = {name: text for name, text in target.env.items() if placeholders([text])}
-        self._used = placeholders([*self._words, *target.build, *self._env.values(), target.stdin or ""])
+        self._env = {name: text for name, text in target.env.items() if placeholders_in([text])}
+        self._used = placeholders_in([*self._words, *target.build, *self._env.values(), target.stdin or ""])
         self._placed = {key.removeprefix(BY_NAME) for key in self._used if key.startswith(BY_NAME)}
         self._parameter_words = _Words(target)
-        self._in_build = placeholders(target.build)
+        self._in_build = placeholders_in(target.build)
         self._constants = {"python": sys.executable, "cutoff": _seconds(target.cutoff)}
 
     def uses(self, placeholder: str) -> bool:
@@ -119,7 +113,7 @@ class Template:
         """A variable that differs from run to run is left unset, or each run would need its own build."""
         foreign = _OF_ONE_RUN - self._in_build
         env = {
-            name: None if placeholders([text]) & foreign else self._variable(text, values, known)
+            name: None if placeholders_in([text]) & foreign else self._variable(text, values, known)
             for name, text in self._env.items()
         }
         options = self.options(values) if "params_file" in self._in_build else None
@@ -137,13 +131,15 @@ class Template:
 
     def words(self, texts: Sequence[str], values: Values, known: Known) -> list[str]:
         words: list[str] = []
-        before = ""
-        for text in texts:
-            parts = _parts(text)
+        before, scripts = "", shell_scripts(tuple(texts))
+        for at, text in enumerate(texts):
+            parts = split_placeholders(text)
             if len(parts) == 1:
                 words.append(text)
             elif len(parts) > 3 or parts[0] or parts[2]:
-                words += self._embedded(parts, values, known)
+                words += self._embedded(
+                    parts, values, known, ShellScript(parts[::2]) if at in scripts else None
+                )
             elif (replacement := self._replacement(parts[1], values, known)) is not None:
                 words += replacement
             elif (
@@ -156,7 +152,7 @@ class Template:
 
     def text(self, text: str, values: Values, known: Known) -> str:
         """One text, such as a path. It is empty if it names an inactive parameter."""
-        return "".join(self._embedded(_parts(text), values, known))
+        return "".join(self._embedded(split_placeholders(text), values, known))
 
     def _variable(self, text: str, values: Values, known: Known) -> str | None:
         """Its words are treated as a command's, so "-O{params.level} -g" keeps -g if level is inactive."""
@@ -168,14 +164,20 @@ class Template:
             return values
         return {name: value for name, value in values.items() if name not in self._placed}
 
-    def _embedded(self, parts: list[str], values: Values, known: Known) -> list[str]:
+    def _embedded(
+        self, parts: Sequence[str], values: Values, known: Known, script: ShellScript | None = None
+    ) -> list[str]:
         """One word, or none if it names an inactive parameter."""
         word = parts[0]
-        for key, text in zip(parts[1::2], parts[2::2], strict=True):
+        for place, (key, text) in enumerate(zip(parts[1::2], parts[2::2], strict=True)):
             if (replacement := self._replacement(key, values, known)) is None:
                 return []
+            if script:
+                replacement = [
+                    each if _goes_as_it_is(key, each) else script.spell(place, each) for each in replacement
+                ]
             word += " ".join(replacement) + text
-        return [word]
+        return [script.preamble() + word if script else word]
 
     def _replacement(self, key: str, values: Values, known: Known) -> list[str] | None:
         """None for an inactive parameter."""
@@ -189,6 +191,12 @@ class Template:
             return None
         args = self._target.param_args.get(name, {}).get(spell(values[name]))
         return [argument_text(values[name])] if args is None else list(split_words(args))
+
+
+def _goes_as_it_is(key: str, text: str) -> bool:
+    """Into a shell script: plain words such as "-O2 -g", and the stand-ins of a shown command."""
+    is_list = key == "specifics" or (key.startswith("params") and key != "params_file")
+    return (is_list and bool(PLAIN.fullmatch(text.replace(" ", "")))) or text == f"{{{key}}}" or "\0" in text
 
 
 def _seconds(seconds: float) -> str:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from target_kit import python, request, run_all, run_together, shell, spec_for
 
+from aparamils import InputError, build_scenario
 from aparamils.scenario.model import Answer
 from aparamils.targets.command import example_command, options_file_text, repeat_line, tuned_command
 from aparamils.targets.template import Template
@@ -121,3 +122,97 @@ def test_the_line_that_repeats_a_run_makes_its_temporary_files(tmp_path):
     line = repeat_line(spec, request(a="it's 5%", b=2))
     printed = subprocess.check_output(line, shell=True, env={**os.environ, "TMPDIR": str(tmp_path)})
     assert printed == b"a = it's 5%\nb = 2\n"
+
+
+AWKWARD = [
+    "a$(touch made)",
+    "`touch made`",
+    "it's",
+    'say "x"',
+    "a; touch made",
+    "a b",
+    "*",
+    "x\\",
+    "$HOME",
+    "é'\"'",
+]
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "printf %s {instance}",
+        'printf %s "{instance}"',
+        "printf %s '{instance}'",
+        'printf %s "$(printf %s {instance})"',
+        "printf %s \"`printf %s '{instance}'`\"",
+        "# it's {instance}\n(printf %s {instance})",
+        ": \\' \"it's\"; printf %s {instance}",
+        "cat <<END\n{instance}\nEND",
+        "cat <<'END'\n{instance}\nEND",
+        ": <<END\nit's\nEND\nprintf %s {instance}",
+    ],
+)
+@pytest.mark.parametrize("call", ["sh -c", "env bash -euo pipefail -c"])
+def test_text_in_a_shell_script_stays_one_word_of_text(tmp_path, call, script):
+    spec = spec_for(tmp_path, command=(*call.split(), script))
+    for name in AWKWARD:
+        words = example_command(spec, request(instance=name))
+        said = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+        assert said.removesuffix("\n") == name
+    assert not os.listdir(tmp_path)
+
+
+def test_plain_values_go_into_a_shell_script_as_they_are():
+    spec = spec_for(Path("/"), command=shell("cc {params.flags} {params} '{instance}' $(({seed} + 1))"))
+    words = example_command(spec, request(instance="a/b.c", flags="-O2 -g", x=1.5))
+    assert words[2] == "cc -O2 -g --x=1.5 'a/b.c' $((7 + 1))"
+    assert tuned_command(spec, {"flags": "-O2"})[2] == "cc -O2  '{instance}' $(({seed} + 1))"
+
+
+def test_a_value_in_the_script_of_a_build_or_a_check_is_not_run(tmp_path):
+    script = 'echo "{params.tag}" > {build}/tag'
+    check = Answer(check=shell('test "$(cat {output})" = {params.tag}'))
+    spec = spec_for(tmp_path, command=("cat", "{build}/tag"), build=shell(script), answer=check)
+    assert run_all(spec, request(tag="$(touch made)"))[0].status.value == "success"
+    assert not os.listdir(tmp_path)
+
+
+def inline(script, values=("a",), **target):
+    command = ["{python}", "-c", script, "{params.x}"]
+    parameters = {"x": {"values": list(values), "default": values[0]}}
+    return build_scenario(target={"command": command, "cutoff": 5, **target}, parameters=parameters)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        'slot = 41; print(f"{slot}")',
+        'build=41;print(f"{build}")',
+        'print(*[f"{slot}" for slot in [41]])',
+        'print("{slot}".format(slot=41))',
+        'slots = 4; Slot = 1; print(f"{slots}{Slot}")',
+    ],
+)
+def test_a_script_keeps_the_braces_of_its_own_variables(script):
+    assert example_command(inline(script).spec, request(x="a"))[2] == script
+
+
+def test_a_script_that_asks_for_the_slot_gets_it():
+    asking = inline("slot = {slot}; print(slot)")
+    assert example_command(asking.spec, request(x="a"))[2] == "slot = 0; print(slot)" and not asking.warnings
+    assert "own variable slot" in inline('slot = 1; print(f"{slot}")').warnings[0]
+
+
+def test_a_value_that_could_end_the_quotes_of_another_language_is_pointed_out():
+    assert "may read it as code" in inline("print('{params.x}')", ["a", "it's"]).warnings[0]
+    assert not inline("print('{params.x}')", ["a", "b c"]).warnings
+
+
+def test_a_line_break_is_refused_only_where_it_would_split_a_file_of_options():
+    assert inline("pass", ["a", "b\ny = 9"]).space.parameters[0].values[1] == "b\ny = 9"
+    with pytest.raises(InputError, match=r"parameters\.x: the value .* has a line break"):
+        build_scenario(
+            target={"command": "cat {params_file}"},
+            parameters={"x": {"values": ["a", "b\nc"], "default": "a"}},
+        )

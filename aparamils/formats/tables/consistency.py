@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.formats.tables.keys import Places
-from aparamils.formats.tables.placement import check_placement, used_by_target
+from aparamils.formats.tables.placement import check_placement, placement_doubts, used_by_target
 from aparamils.formats.tables.steering import check_search
 from aparamils.formats.text import missing_remedy
 from aparamils.formats.units import refuse_decimal_comma
@@ -112,6 +112,7 @@ def _check_references(instances: InstanceSet) -> None:
 
 def _doubts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     target, measure = scenario.target, scenario.objective.measure
+    yield from placement_doubts(scenario)
     if measure in _TIMED and math.isinf(target.cutoff):
         yield "target.cutoff", "without a cutoff, one slow run can use up the whole budget"
     if target.wall_limit is not None and target.wall_limit * target.cores < target.cutoff < math.inf:
