@@ -2,25 +2,26 @@
 
 import os
 import re
+from itertools import islice
 from pathlib import Path
 
 from aparamils.errors import InputError
-from aparamils.formats.instance_columns import doubt
-from aparamils.formats.instance_tables import TableReader, is_filler
+from aparamils.formats.instance_tables import Entry, InstanceTable, doubts
+from aparamils.formats.sheets import Sheet, is_filler
 from aparamils.formats.text import absolute, at_home, numbered_lines, read_text
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet
 from aparamils.space.hints import shown
 
 MAX_INSTANCES = 5_000_000
-_SEED = re.compile(r"[+-]?[0-9]{1,19}")
+_SEED = re.compile(r"[+-]?[0-9]{1,20}")
+_LONG_NUMBER = re.compile(r"[0-9]{21,}\s+[^\s#]")
 _CELL = re.compile(r'"((?:[^"]|"")*+)"\s*[,;]?\s*|([^\s",;]+)[,;](?=")|([^\s"]\S*)\s*')
 _QUOTED_CELL = re.compile(r'(?:^|^[+-]?[0-9]+[\s,;]+|^\S+\s+)"')
 _COMMENT = re.compile(r"\s#")
 _MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~`]|^[,;|]', re.MULTILINE)
+_NO_ENTRY = re.compile(r"\n[ \t]*+(?=[#\n])")
 _FILLER = '",;|`'
-_SAMPLE = 4096
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _MOST_BLANKS = 20
 
 
@@ -31,50 +32,72 @@ def check_count(count: int, where: str = "") -> None:
         )
 
 
+def read_listing(path: Path) -> str:
+    """The text of a list, once its lines are known to be few enough."""
+    text = read_text(path)
+    if text.count("\n") >= MAX_INSTANCES:
+        text_in_lines = f"\n{text}\n"
+        check_count(text_in_lines.count("\n") - 1 - _NO_ENTRY.subn("", text_in_lines)[1], str(path))
+    return text
+
+
 def read_instance_list(
-    path: Path, directory: Path | None = None, *, seeded: bool | None = None
+    path: Path, directory: Path | None = None, *, seeded: bool | None = None, group_column: str | None = None
 ) -> InstanceSet:
     """The instances of a list, which may be none.
 
     Args:
         directory: Where relative names start; it tells a name with blanks from a name with specifics.
         seeded: Whether the first column is a seed. None: yes, if every line has an integer and more.
+        group_column: The heading of a column that holds each instance's group, and is no part of the specifics.
     """
-    text = _read(path)
-    if text.count("\n") >= MAX_INSTANCES:
-        check_count(len(re.findall(r"(?m)^[ \t]*[^\s#]", text)), str(path))
+    text = read_listing(path)
     splitter = _Splitter([directory or Path(), path.parent], path)
-    if table := TableReader(path, splitter.is_file, splitter.words).read(text, seeded):
-        instances = [
-            each._replace(name=at_home(each.name)) if each.name[0] == "~" else each
-            for each in table.instances
-        ]
-        if table.seeds is None:
-            return InstanceSet(tuple(dict.fromkeys(instances)), None, absolute(path), tuple(table.notes))
-        return InstanceSet(tuple(instances), tuple(table.seeds), absolute(path), tuple(table.notes))
-    start = [line for _, line in numbered_lines(text[:_SAMPLE]) if not is_filler(line)][:20]
-    notes = tuple(doubt(path, start, splitter.is_file))
+    sheets = Sheet(text, path), Sheet(text, path, splitter.words)
+    plain = sheets[1].sample
+    for sheet in sheets[sheets[0].separator == " " :]:
+        table = InstanceTable(sheet, plain, splitter.is_file, group_column)
+        if table.is_table():
+            entries = table.entries()
+            if seeded and entries and entries[0].seed is None:
+                remedy = "Add one named seed, or use instance_file."
+                raise InputError("this list has no column of seeds", remedy, where=str(path))
+            return _instance_set(path, entries, table.notes)
+    if group_column:
+        return read_instance_list(path, directory, seeded=seeded)
+    notes = doubts(path, plain, splitter.is_file)
     if not seeded and not _MORE_THAN_NAMES.search(text):
-        return InstanceSet(tuple(map(Instance, dict.fromkeys(text.split()))), None, absolute(path), notes)
-    lines = [each for each in numbered_lines(text) if each[1][0] not in _FILLER or not is_filler(each[1])]
+        names = dict.fromkeys(text.split())
+        return InstanceSet(tuple(map(Instance, names)), None, absolute(path), tuple(notes))
+    lines = []
+    for number, line in numbered_lines(text):
+        if line[0] not in _FILLER or not is_filler(line):
+            lines.append((number, line))
+        elif len(notes) < 3:
+            notes.append(f"{path}:{number}: {shown(line)} is taken for an empty line")
     if seeded is None:
-        seeded = bool(lines) and _starts_with_seeds(lines, splitter)
-    if not seeded:
-        distinct = dict.fromkeys([splitter.instance(number, line) for number, line in lines])
-        return InstanceSet(tuple(distinct), None, absolute(path), notes)
-    pairs = [splitter.pair(number, line) for number, line in lines]
-    return InstanceSet(tuple([pair[1] for pair in pairs]), tuple([pair[0] for pair in pairs]), absolute(path))
+        seeded = _starts_with_seeds(lines, splitter)
+        if lines and not seeded and all(_LONG_NUMBER.match(line) for _, line in islice(lines, 100)):
+            notes.append(f"{path}: the first column is read as names, since a seed has at most 63 bits")
+    read = splitter.seeded_entry if seeded else splitter.entry
+    return _instance_set(path, [read(number, line) for number, line in lines], notes)
 
 
-def _read(path: Path) -> str:
-    try:
-        return read_text(path)
-    except InputError as error:
-        if path.suffix.lower() in _WORKBOOKS and "not a text file" in error.cause:
+def _instance_set(path: Path, entries: list[Entry], notes: list[str]) -> InstanceSet:
+    for line, _, seed, _ in entries:
+        if seed is not None and not -(2**63) <= seed < 2**63:
             raise InputError(
-                "this is a workbook, not a list", "Save its sheet as CSV.", where=str(path)
-            ) from None
-        raise
+                f"the seed {seed} is too large",
+                f"Use seeds up to {2**63 - 1}. If this column holds names, add the header: instance specifics",
+                where=f"{path}:{line}",
+            )
+    instances = [
+        each._replace(name=at_home(each.name)) if each.name[0] == "~" else each for _, each, _, _ in entries
+    ]
+    seeds = tuple(entry.seed for entry in entries if entry.seed is not None)
+    distinct = instances if seeds else dict.fromkeys(instances)
+    groups = {each.name: entry.group for each, entry in zip(instances, entries, strict=True) if entry.group}
+    return InstanceSet(tuple(distinct), seeds or None, absolute(path), tuple(notes), groups)
 
 
 def _starts_with_seeds(lines: list[tuple[int, str]], splitter: "_Splitter") -> bool:
@@ -84,6 +107,8 @@ def _starts_with_seeds(lines: list[tuple[int, str]], splitter: "_Splitter") -> b
 
 
 class _Splitter:
+    """Splits the lines of a plain list. The disk tells a name with blanks from a name with specifics."""
+
     def __init__(self, folders: list[Path], path: Path) -> None:
         self._folders = folders
         self._path = path
@@ -101,17 +126,17 @@ class _Splitter:
         """The cells of a line, which may follow a seed."""
         first, *rest = line.split(None, 1)
         if rest and rest[0][0] != "#" and '"' not in line and _SEED.fullmatch(first):
-            return [first, *self.words(number, rest[0])]
+            return [first, *self._cells(number, rest[0])]
         return self._cells(number, line)
 
     def has_seed(self, number: int, line: str) -> bool:
         cells = self._cells(number, line)
         return len(cells) > 1 and _SEED.fullmatch(cells[0]) is not None
 
-    def instance(self, number: int, line: str) -> Instance:
-        return self._instance(number, self._cells(number, line))
+    def entry(self, number: int, line: str) -> Entry:
+        return Entry(number, self._instance(number, self._cells(number, line)))
 
-    def pair(self, number: int, line: str) -> tuple[int, Instance]:
+    def seeded_entry(self, number: int, line: str) -> Entry:
         if '"' in line:
             seed, *cells = self._cells(number, line)
         else:
@@ -123,13 +148,12 @@ class _Splitter:
                 "Start every line of this list with an integer seed, or none of them.",
                 where=f"{self._path}:{number}",
             )
-        return int(seed), self._instance(number, cells)
+        return Entry(number, self._instance(number, cells), int(seed))
 
     def _instance(self, number: int, cells: list[str]) -> Instance:
         if not cells[0]:
             raise InputError("the instance has no name", "Name it.", where=f"{self._path}:{number}")
-        name = at_home(cells[0]) if cells[0][0] == "~" else cells[0]
-        return Instance(name, " ".join(cells[1:]).strip() if len(cells) > 1 else "")
+        return Instance(cells[0], " ".join(cells[1:]).strip() if len(cells) > 1 else "")
 
     def _cells(self, number: int, line: str) -> list[str]:
         if '"' in line and _QUOTED_CELL.match(line):

@@ -228,7 +228,7 @@ class _RunTable:
             name = cells[self._instance]
             instance = self._names.get(name) or self._names.setdefault(name, unescaped(name))
         if self._seed is not None and (cell := cells[self._seed]) not in MISSING:
-            seed = self._sheet.whole_number(line, cell)
+            seed = self._sheet.whole_number(cell)
             if seed is None or abs(seed) >= 2**63:
                 raise UnusableRow("the seed is not a whole number of at most 63 bits", shown(cell))
         cost, runtime, captime = [

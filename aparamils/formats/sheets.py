@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aparamils.errors import InputError
-from aparamils.formats.text import each_line, read_text
+from aparamils.formats.text import each_line, numbered_lines, read_text
 from aparamils.space.hints import shown
 from aparamils.space.parameter import NUMBER
 
-SEPARATORS = "\t;|,"
+_SEPARATORS = "\t;|,"
 """In order of preference: a comma may also mark decimals."""
 MISSING = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "?", "-"))
-MOST_TITLES = 20
 
+_MOST_TITLES = 20
 _SAMPLE_ROWS = 100
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
 _FILLER = ' \t,;|"'
@@ -49,22 +49,28 @@ def read_sheet(path: Path, is_header: Callable[[list[str]], bool] | None = None)
 class Sheet:
     """A file's text as rows of trimmed cells, without empty rows, comments and rules."""
 
-    def __init__(self, text: str, path: Path, separator: str = "") -> None:
-        """Without a separator, it is that of a `sep=` line, or the one that splits most rows, or blanks."""
+    def __init__(self, text: str, path: Path, split: Callable[[int, str], list[str]] | None = None) -> None:
+        """The separator is that of a `sep=` line, or the one that splits most rows, or else blanks.
+
+        With `split`, it is blanks, and that function gives the cells of a numbered line, however many.
+        """
         self.path = path
+        self._split = split
         self.header: list[str] = []
         """As wide as the rows: a column without a heading, such as R's row names, has an empty one."""
         self.header_row = Row(0, [])
         stated = _SEPARATOR_LINE.match(text)
         self.states_separator = stated is not None
         self._text = text[stated.end() - 1 :] if stated else text
-        self.separator = stated[1] if stated else separator or self._likeliest_separator()
+        self.separator = " " if split else stated[1] if stated else self._likeliest_separator()
         self.sample = self._sample(self.separator)
         """The first rows, with titles and header."""
 
-    def find_header(self, is_header: Callable[[list[str]], bool] | None = None) -> bool:
+    def find_header(
+        self, is_header: Callable[[list[str]], bool] | None = None, among: list[Row] | None = None
+    ) -> bool:
         """The header is the fullest of the first rows that pass the test, or that come before any number."""
-        top = self.sample[:MOST_TITLES]
+        top = (self.sample if among is None else among)[:_MOST_TITLES]
         if is_header:
             rows = [row for row in top if is_header(row.cells)]
         else:
@@ -77,6 +83,7 @@ class Sheet:
         below = [each.cells for each in self.sample if each.line > row.line]
         # R gives its row names no heading. A separator that ends each row leaves the last cell empty instead.
         named = all(len(cells) == len(row.cells) + 1 for cells in below) and any(each[-1] for each in below)
+        named = named and not (self._split and not all(cells[0].isdecimal() for cells in below))
         self.header_row, self.header = row, [""] * named + row.cells
 
     def column(self, *headings: str) -> int | None:
@@ -97,7 +104,7 @@ class Sheet:
             line, cells = row
             if line <= start or cells == headings:
                 continue
-            if len(cells) != width > 0:
+            if len(cells) != width > 0 and not self._split:
                 if any(cells[width:]):
                     raise self.error(
                         line,
@@ -120,7 +127,7 @@ class Sheet:
             line, f"{shown(cell)} is not a number", "Write one without a unit, or leave it empty."
         )
 
-    def whole_number(self, line: int, cell: str) -> int | None:
+    def whole_number(self, cell: str) -> int | None:
         """None unless the cell is one, with all its digits."""
         if whole := _WHOLE.fullmatch(cell) or _WHOLE.fullmatch(cell := _in_ascii(cell)):
             return int(whole[1])
@@ -158,9 +165,10 @@ class Sheet:
         return any(_DECIMAL_COMMA.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
 
     def _likeliest_separator(self) -> str:
-        split = {mark: sum(len(row.cells) > 1 for row in self._sample(mark)) for mark in SEPARATORS}
+        samples = {mark: self._sample(mark) for mark in _SEPARATORS}
+        split = {mark: sum(len(row.cells) > 1 for row in rows) for mark, rows in samples.items()}
         best = max(split, key=split.__getitem__)
-        return best if split[best] > len(self._sample(best)) / 2 else " "
+        return best if split[best] >= max(len(samples[best]) / 2, 1) else " "
 
     def _sample(self, separator: str) -> list[Row]:
         """A fault is reported later, and only if this turns out to be the separator."""
@@ -170,6 +178,13 @@ class Sheet:
         return rows
 
     def _rows(self, separator: str) -> Iterator[Row]:
+        if self._split:
+            lines = numbered_lines(self._text)
+            kept = (each for each in lines if not (is_filler(each[1]) or _is_no_row(each[1], separator)))
+            return (Row(number, self._split(number, line)) for number, line in kept)
+        return self._separated_rows(separator)
+
+    def _separated_rows(self, separator: str) -> Iterator[Row]:
         done, ended = 0, False  # the last line of the last row, and whether the text has run out
 
         def lines() -> Iterator[str]:
@@ -196,7 +211,7 @@ class Sheet:
 
 def heading_word(cell: str) -> str:
     """A heading without its case, punctuation and unit: `Run time (s)` is `runtime`."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", cell[:200].lower())
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", cell[:200].lower()) or cell.strip("#")
 
 
 def is_number(cell: str) -> bool:

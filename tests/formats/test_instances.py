@@ -3,7 +3,7 @@ from legacy_kit import CORPUS, needs_corpus
 
 from aparamils import InputError, build_scenario
 from aparamils.formats import instance_lists, text
-from aparamils.formats.tables.instances import read_instance_list
+from aparamils.formats.instance_lists import read_instance_list
 
 
 def build(folder, instances, **target):
@@ -39,6 +39,37 @@ def folder(tmp_path):
 )
 def test_globs_folders_and_arrays(folder, spec, expected):
     assert names(build(folder, {"train": spec}).train) == expected
+
+
+@pytest.mark.parametrize("spec", ["my set", "my set/**", "my set/**/*.cnf", "my*/**/**/*"])
+def test_a_folder_is_entered_once_however_many_links_lead_to_it(folder, spec):
+    for name, goal in {
+        "again": ".",
+        "b": "deep",
+        "deep/up": "..",
+        "far": "../odd[1]",
+        "self": "self",
+    }.items():
+        (folder / "my set" / name).symlink_to(goal)
+    found = names(build(folder, {"train": spec}).train)
+    assert found == ["my set/a b.cnf", "my set/deep/c.cnf", "my set/far/d.cnf"]
+
+
+def test_a_column_of_groups_follows_the_names_and_is_no_specifics(folder):
+    (folder / "odd[1]" / "list").write_text("instance family\nd.cnf hard\nlabel easy\n")
+    scenario = build(folder, {"train_file": "odd[1]/list", "groups": "Family"}, directory="work")
+    assert list(scenario.train.instances) == [("../odd[1]/d.cnf", ""), ("label", "")]
+    assert scenario.train.groups == {"../odd[1]/d.cnf": "hard", "label": "easy"}
+    with pytest.raises(InputError, match="no list with a column 'famly'"):
+        build(folder, {"train_file": "odd[1]/list", "groups": "famly"})
+
+
+@pytest.mark.parametrize("seed", [2**63, 18 * 10**18, -(2**63) - 1])
+@pytest.mark.parametrize("form", ["{} a\n{} b\n", "{} a\n{} b x\n", "seed,instance\n{1},b\n"])
+def test_a_seed_that_cannot_be_stored_is_refused_by_its_line(folder, form, seed):
+    (folder / "list").write_text(form.format(2**63 - 1, seed))
+    with pytest.raises(InputError, match=f"list:2: the seed {seed} is too large"):
+        read_instance_list(folder / "list")
 
 
 def test_files_are_named_as_the_target_sees_them(folder):

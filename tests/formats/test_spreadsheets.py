@@ -1,7 +1,9 @@
 """Instance lists as spreadsheets, R and pandas save them."""
 
+import re
+
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from aparamils import InputError, build_scenario
@@ -21,9 +23,16 @@ def folder(tmp_path_factory):
     return folder
 
 
-def read(folder, text, **options):
-    (folder / "list").write_text(text.replace("$A", A).replace("$B", B))
-    return read_instance_list(folder / "list", folder, **options)
+def read(folder, text, name="list", **options):
+    (folder / name).write_text(text.replace("$A", A).replace("$B", B))
+    return read_instance_list(folder / name, folder, **options)
+
+
+def as_plain(text):
+    """What the rule for plain lists makes of lines without quotes, comments or blanks in names."""
+    rows = [line.split() for line in text.replace("$A", A).splitlines()]
+    seeded = all(len(row) > 1 and row[0].isdecimal() for row in rows)
+    return [(row[seeded], " ".join(row[seeded + 1 :])) for row in rows]
 
 
 @pytest.mark.parametrize(
@@ -58,13 +67,79 @@ def read(folder, text, **options):
         ("instance,optimum\nbare,3\nother,4\n", [("bare", "3"), ("other", "4")], None),
         ("bare,3\nother,4\n", [("bare", "3"), ("other", "4")], None),
         ("instance,seed\n10,7\n20,8\n", [("10", ""), ("20", "")], (7, 8)),
-        ("instance\niris\nwine\n", [("iris", ""), ("wine", "")], None),
-        ("far/x.cnf,SAT\nfar/y.cnf,UNSAT\n", [("far/x.cnf", "SAT"), ("far/y.cnf", "UNSAT")], None),
     ],
 )
-def test_a_table_reads_like_the_clean_list(folder, text, instances, seeds):
-    found = read(folder, text)
-    assert (list(found.instances), found.seeds, found.notes) == (instances, seeds, ())
+@pytest.mark.parametrize("name", ["list", "list.csv"])
+def test_a_table_reads_like_the_clean_list(folder, name, text, instances, seeds):
+    found = read(folder, text, name)
+    assert (list(found.instances), found.seeds) == (instances, seeds)
+    has_real_header = re.match(r"[^$\n]*[,;|\t][^$\n]*\n", text) and not text.startswith(("sep=", "bare"))
+    if has_real_header or (name == "list.csv" and text.startswith(("instance", "$A", "bare"))):
+        assert found.notes == ()
+    elif name == "list":
+        assert found.notes
+
+
+@pytest.mark.parametrize(
+    ("text", "instances"),
+    [
+        ("instance\niris\nwine\n", [("iris", ""), ("wine", "")]),
+        ("far/x.cnf,SAT\nfar/y.cnf,UNSAT\n", [("far/x.cnf", "SAT"), ("far/y.cnf", "UNSAT")]),
+    ],
+)
+def test_without_other_evidence_the_extension_decides(folder, text, instances):
+    assert list(read(folder, text, "list.CSV").instances) == instances
+    plain = read(folder, text)
+    assert (list(plain.instances), len(plain.notes)) == (as_plain(text), 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "p1 easy instance\np2 hard one\n",
+        "p1 easy\np2 hard instance\np3 hard\n",
+        "p1\teasy\np2\tinstance\np3\thard\n",
+        "p1 file name\np2 seed\n",
+        "train_instances\ntest_instances\nmore\n",
+        "0\na.cnf\nb.cnf\nc.cnf\n",
+        "toy\nsets.iris\nsets.wine\nsets.digits\n",
+        "toy\ntiny\n$A\n$A 1\n$A 2\n",
+        "p0\np1 a.sol\np2 b.sol\np3 c.sol\n",
+        "p0\np1 $A\np2 $A\np3 $A\n",
+        "1 10 a.sol\n2 20 b.sol\n3 30 c.sol\n",
+        "1 10 $A\n2 20 $A\n3 30 $A\n",
+        "1\t10\t$A\n2\t20\t$A\n",
+        "graph,1.col\ngraph,2.col\n",
+        "a.cnf;1\nb.cnf;2\n",
+        "a|SAT\nb|UNSAT\n",
+        "p1 x,$A\np2 y,$A\n",
+        "a 1\nb 2\ntotal 3\n",
+        "a NA\nb 1,5\n",
+        "a\n---\nb\n",
+        "123456789012345678901234567 composite\n",
+    ],
+)
+def test_words_and_marks_make_no_table(folder, text):
+    expected = [tuple(text.split())] if "composite" in text else as_plain(text)
+    assert list(read(folder, text).instances) == expected
+
+
+_WORDS = ["$A", "bare", "a.cnf", "p1", "7", "instance", "file", "seed", "status", "SAT", "x", "total", "-"]
+_LINES = st.lists(st.sampled_from([*_WORDS, *" \t,;|" * 2]), min_size=1, max_size=5).map("".join)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(st.lists(_LINES.filter(str.strip), min_size=1, max_size=5, unique_by=lambda line: tuple(line.split())))
+def test_a_list_is_plain_or_has_a_real_header_or_a_warning(folder, lines):
+    text = "\n".join(lines)
+    numbered = {len(line.split()) > 1 and line.split()[0].isdecimal() for line in lines}
+    assume(len(numbered) == 1)
+    try:
+        found = read(folder, text)
+    except InputError:
+        return
+    has_header = re.search("instance|file|x", lines[0]) and re.search("[,;|\t]", lines[0])
+    assert found.notes or has_header or list(found.instances) == as_plain(text)
 
 
 @pytest.mark.parametrize(
@@ -97,6 +172,7 @@ def test_a_plain_list_keeps_its_meaning(folder, text, instances):
     [
         ("Datei\n$A\n$B\n", NAMES, "list:1: 'Datei' is taken for a heading"),
         ("instance,status,owner\n$A,SAT,x\n$B,UNSAT,y\n", WITH_STATUS, "left out: 'owner'"),
+        ("Runs;\ninstance;status\n$A;SAT\n$B;UNSAT\n", WITH_STATUS, "list:1: 'Runs' is taken for a heading"),
         ("0,$A\n1,$B\n", NAMES, "read as seeds"),
         ("iris,3\nwine,4\n", [("iris,3", ""), ("wine,4", "")], "is read as one name"),
         ("instance,time\n$A,1\n$B,2\nTotal,3\n", [(A, "1"), (B, "2")], "list:4"),

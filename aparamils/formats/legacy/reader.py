@@ -10,12 +10,13 @@ from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats import calls, values
+from aparamils.formats.instance_lists import read_instance_list
 from aparamils.formats.legacy.entries import PARAMILS_KEYS, Entries, Entry, read_entries
 from aparamils.formats.legacy.objectives import read_objective
 from aparamils.formats.legacy.paths import Finder
 from aparamils.formats.parameter_files import read_parameter_file
 from aparamils.formats.tables.consistency import check_scenario
-from aparamils.formats.tables.instances import folder_instances, read_instance_list
+from aparamils.formats.tables.instances import folder_instances
 from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.formats.text import absolute
 from aparamils.formats.units import parse_size

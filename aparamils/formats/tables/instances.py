@@ -2,9 +2,11 @@
 
 import glob
 import os
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from hashlib import blake2b
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,6 @@ from aparamils.formats.text import absolute, missing_remedy
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet, Target
 from aparamils.space.hints import shown
-
-__all__ = ["find_instances", "folder_instances", "read_instance_list", "read_instances", "rebased"]
 
 
 def find_instances(spec: object, base: Path, directory: Path) -> InstanceSet:
@@ -49,7 +49,7 @@ def find_instances(spec: object, base: Path, directory: Path) -> InstanceSet:
 
 def folder_instances(folder: str, base: Path) -> list[str]:
     """The files below a folder, without the hidden ones."""
-    return _files(os.path.join(glob.escape(folder), "**", "*"), base)
+    return matching_files(os.path.join(glob.escape(folder), "**", "*"), base)
 
 
 def read_instances(
@@ -82,7 +82,9 @@ def _read_set(
         path = absolute(table[f"{key}_file"], base)
         if not os.path.exists(path):
             raise InputError(f"there is no file {path}", missing_remedy(path))
-        found = read_instance_list(path, target.directory)
+        groups = table.get("groups", "folder")
+        is_heading = isinstance(groups, str) and groups != "folder" and "(" not in groups
+        found = read_instance_list(path, target.directory, group_column=groups if is_heading else None)
         if not found.instances:
             raise InputError(f"{path} lists no instance", "Write one name on each line.")
     # A wrapper may look names up by rules of its own, so it gets them as they are.
@@ -90,7 +92,10 @@ def _read_set(
     if not target.wrapper and not os.path.exists(target.directory / first):
         for folder in (base, path.parent):
             if os.path.exists(folder / first):
-                return replace(found, instances=_rebase_files(found.instances, folder, target.directory))
+                moved = _rebase_files(found.instances, folder, target.directory)
+                names = {old.name: new.name for old, new in zip(found.instances, moved, strict=True)}
+                groups = {names[name]: group for name, group in found.groups.items()}
+                return replace(found, instances=moved, groups=groups)
     return found
 
 
@@ -110,7 +115,7 @@ def _matches(spec: str, base: Path) -> list[str]:
     elif os.path.exists(base / spec):
         names = [spec]
     else:
-        names = _files(spec, base) or sorted(glob.glob(spec, root_dir=base, recursive=True))
+        names = matching_files(spec, base) or sorted(_glob(spec, base))
     if not names:
         raise InputError(
             f"no file matches {shown(spec, 300)} in {base}",
@@ -121,9 +126,45 @@ def _matches(spec: str, base: Path) -> list[str]:
     return names
 
 
-def _files(pattern: str, base: Path) -> list[str]:
-    names = glob.iglob(pattern, root_dir=base, recursive=True)
-    return sorted(name for name in names if os.path.isfile(os.path.join(base, name)))
+def matching_files(pattern: str, base: Path) -> list[str]:
+    return sorted({name for name in _glob(pattern, base) if os.path.isfile(os.path.join(base, name))})
+
+
+def _glob(pattern: str, base: Path) -> Iterator[str]:
+    """As `glob`, but `**` enters each folder only once, however many links lead to it."""
+    parts = pattern.split("/")
+    if "**" not in parts:
+        yield from glob.iglob(pattern, root_dir=base)
+        return
+    at = parts.index("**")
+    tops = sorted(glob.iglob("/".join(parts[:at]) + "/", root_dir=base)) if at else [""]
+    rest = "/".join(dropwhile("**".__eq__, parts[at:])) or "*" * (parts[-1] == "**")
+    count = 0
+    for folder in _folders_below(tops, base):
+        for name in _glob(glob.escape(folder) + rest, base):
+            check_count(count := count + 1)
+            yield name
+
+
+def _folders_below(tops: list[str], base: Path) -> Iterator[str]:
+    """Each ends in a slash. Links are followed last, so that a folder keeps its own name where it has one."""
+    seen, folders, links = set(), tops[::-1], deque[str]()
+    while folders or links:
+        folder = folders.pop() if folders else links.popleft()
+        try:
+            status = os.stat(base / folder)
+            if (status.st_dev, status.st_ino) in seen:
+                continue
+            seen.add((status.st_dev, status.st_ino))
+            with os.scandir(base / folder) as entries:
+                below = sorted(
+                    (e.name, e.is_symlink()) for e in entries if e.name[0] != "." and os.path.isdir(e)
+                )
+        except OSError:
+            continue
+        yield folder
+        for name, is_link in below:
+            (links if is_link else folders).append(f"{folder}{name}/")
 
 
 def rebased(names: Iterable[str], base: Path, directory: Path) -> list[str]:
@@ -156,6 +197,6 @@ def _split(whole: InstanceSet, fraction: float) -> tuple[InstanceSet, InstanceSe
     def part(in_test: bool) -> InstanceSet:
         kept = [at for at, instance in enumerate(whole.instances) if (instance.name in held_out) == in_test]
         seeds = None if whole.seeds is None else tuple(whole.seeds[at] for at in kept)
-        return InstanceSet(tuple(whole.instances[at] for at in kept), seeds, notes=whole.notes)
+        return replace(whole, instances=tuple(whole.instances[at] for at in kept), seeds=seeds, source=None)
 
     return part(False), part(True)
