@@ -51,7 +51,9 @@ def build_parser() -> ArgumentParser:
 
 
 def add_init_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "%(prog)s [-h] [--instances GLOB] [--help-from COMMAND] [--no-profile] [FILE] [-- COMMAND...]"
+    parser.usage = (
+        "%(prog)s [-h] [--instances GLOB] [--help-from COMMAND] [--no-profile] [FILE] [-- COMMAND...]"
+    )
     parser.epilog = "COMMAND is a call that works, such as: minisat instances/a.cnf"
     add = parser.add_argument
     add("file", nargs="?", type=_path, default=Path("scenario.toml"), metavar="FILE", help="(scenario.toml)")
@@ -79,6 +81,8 @@ def _run(parser: ArgumentParser) -> None:
     _worker_flags(add, "all usable ones")
     add("--seed", type=int, metavar="N", help="the seed of the search")
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter; may be repeated")
+    add("--portfolio", metavar="SIZE", help="build a portfolio of at most SIZE configurations, or `auto`")
+    add("--portfolio-cores", type=int, metavar="N", help="members that may run at once on one instance (1)")
     add = parser.add_argument_group("validation").add_argument
     add("--no-validate", action="store_true", help="skip the test against the default")
     add("--validation-runs", type=int, metavar="N", help="test pairs (100)")

@@ -27,6 +27,8 @@ _SETTINGS = (
     "runs",
     "goal",
     "patience",
+    "portfolio",
+    "portfolio_cores",
 )
 _VALIDATION = ("validation_runs", "validation_wall")
 

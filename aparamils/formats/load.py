@@ -28,6 +28,8 @@ _OVERRIDES = {
     "validation_runs": ("validation", "runs"),
     "validation_wall": ("validation", "wall"),
     "baseline": ("validation", "baseline"),
+    "portfolio": ("portfolio", "size"),
+    "portfolio_cores": ("portfolio", "cores"),
     "cutoff": ("target", "cutoff"),
 }
 
@@ -79,6 +81,7 @@ def build_scenario(
     validation: Table | None = None,
     answer: Table | None = None,
     metrics: Table | None = None,
+    portfolio: Table | None = None,
     directory: str | os.PathLike[str] = ".",
 ) -> Scenario:
     """Make a scenario from dictionaries with the keys of the scenario file's tables.
@@ -100,6 +103,7 @@ def build_scenario(
         "validation": validation,
         "answer": answer,
         "metrics": metrics,
+        "portfolio": portfolio,
     }
     return from_tables(tables, absolute(directory), Places())
 

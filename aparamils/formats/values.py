@@ -61,12 +61,12 @@ def whole(least: int, most: int = 2**63 - 1) -> Callable[[object], int]:
     return read
 
 
-def workers(most: int) -> Callable[[object], int | str]:
+def whole_or(word: str, most: int) -> Callable[[object], int | str]:
     def read(given: object) -> int | str:
         if isinstance(given, str) and given.strip().isalpha():
-            if given.strip().lower() != "physical":
-                raise wrong_type(given, 'a whole number or "physical"', "4")
-            return "physical"
+            if given.strip().lower() != word:
+                raise wrong_type(given, f'a whole number or "{word}"', "4")
+            return word
         return whole(1, most)(given)
 
     return read

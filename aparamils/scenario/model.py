@@ -180,6 +180,23 @@ class ValidationSettings:
 
 
 @dataclass(frozen=True)
+class PortfolioSettings:
+    """Whether to build a portfolio, and where its features come from."""
+
+    size: int | Literal["auto"] | None = None
+    """The most members."""
+    cores: int = 1
+    """How many members may run at once on one instance."""
+    features: str = ""
+    """The absolute path of a table."""
+    feature_command: tuple[str, ...] = ()
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.size is not None or self.cores > 1
+
+
+@dataclass(frozen=True)
 class Scenario:
     """A tuning problem. Get one from `load_scenario` or `build_scenario`."""
 
@@ -199,6 +216,7 @@ class Scenario:
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     groups: str | Mapping[str, str] = ""
     """The families of instances: "folder", a regular expression with one group, or each name's group."""
+    portfolio: PortfolioSettings = PortfolioSettings()
 
     def __post_init__(self) -> None:
         if self.target.wrapper_style == "irace":

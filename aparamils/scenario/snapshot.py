@@ -14,6 +14,7 @@ from aparamils.scenario.model import (
     InstanceSet,
     Metric,
     Objective,
+    PortfolioSettings,
     Scenario,
     SearchSettings,
     Target,
@@ -55,6 +56,7 @@ def to_snapshot(scenario: Scenario) -> Data:
         "answer": scenario.answer and _store_answer(scenario.answer),
         "metrics": {name: _fields(metric) for name, metric in scenario.metrics.items()},
         **({"groups": scenario.groups} if scenario.groups else {}),
+        **({"portfolio": _fields(scenario.portfolio)} if scenario.portfolio != PortfolioSettings() else {}),
     }
 
 
@@ -79,6 +81,7 @@ def from_snapshot(
             answer and _load_answer(answer, functions),
             {name: Metric(**metric) for name, metric in data.get("metrics", {}).items()},
             data.get("groups", ""),
+            PortfolioSettings(**_tuples(data.get("portfolio", {}))),
         )
     except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
         raise StoreError(

@@ -12,7 +12,15 @@ from aparamils.formats.tables.keys import TABLES, Places, read_table
 from aparamils.formats.tables.measures import read_answer, read_objective
 from aparamils.formats.tables.parameters import read_space
 from aparamils.formats.text import absolute
-from aparamils.scenario.model import Budget, InstanceSet, Scenario, SearchSettings, Target, ValidationSettings
+from aparamils.scenario.model import (
+    Budget,
+    InstanceSet,
+    PortfolioSettings,
+    Scenario,
+    SearchSettings,
+    Target,
+    ValidationSettings,
+)
 
 _TOP_LEVEL = dict.fromkeys([*TABLES, "metrics"], values.table) | {"parameters": lambda given: given}
 
@@ -43,6 +51,7 @@ def from_tables(
         answer=read_answer(tables["answer"], target, places),
         metrics=metrics,
         groups=_groups(tables["instances"].get("groups", ""), train, test, places),
+        portfolio=_portfolio(tables["portfolio"], tables["instances"], base),
     )
     return replace(scenario, warnings=(*space.warnings, *warnings, *check_scenario(scenario, places)))
 
@@ -60,6 +69,11 @@ def _groups(
             r"""Write "folder", a pattern such as '^(\w+)-', or the name of a column in the list's header.""",
         )
     return {**train.groups, **(test or train).groups}
+
+
+def _portfolio(table: Mapping[str, Any], instances: Mapping[str, Any], base: Path) -> PortfolioSettings:
+    features = str(absolute(instances["features"], base)) if "features" in instances else ""
+    return PortfolioSettings(**table, features=features, feature_command=instances.get("feature_command", ()))
 
 
 def _target(table: Mapping[str, Any], base: Path, places: Places) -> Target:

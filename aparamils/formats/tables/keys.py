@@ -75,6 +75,8 @@ TABLES: Mapping[str, Keys] = {
         "test_file": values.filled_text,
         "test_fraction": values.real(0, 1, strictly=True),
         "groups": values.groups,
+        "features": values.filled_text,
+        "feature_command": calls.command,
     },
     "budget": {
         "wall": parse_duration,
@@ -93,7 +95,7 @@ TABLES: Mapping[str, Keys] = {
         "capping": values.keyword(get_args(Capping)),
         "n": values.whole(1, 10**7),
         "chains": values.whole(1, MAX_WORKERS),
-        "workers": values.workers(MAX_WORKERS),
+        "workers": values.whole_or("physical", MAX_WORKERS),
         "seed": values.whole(0),
         "bound_multiplier": values.real(1),
         "random_starts": values.whole(0),
@@ -108,6 +110,7 @@ TABLES: Mapping[str, Keys] = {
         "prune": values.boolean,
     },
     "validation": {"runs": values.whole(0, 10**7), "wall": parse_duration, "baseline": values.settings},
+    "portfolio": {"size": values.whole_or("auto", 64), "cores": values.whole(1, 64)},
     "space": {"forbidden": values.array(values.filled_text), "file": values.filled_text},
 }
 PARAMETER_KEYS: Keys = {

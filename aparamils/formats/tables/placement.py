@@ -25,6 +25,7 @@ from aparamils.space.parameter import Choice
 from aparamils.space.space import Space
 
 _ACTIVE_IN_QUOTES = re.compile(r"""['"`$\\\n]""")
+_IN_FEATURE_COMMAND = ("instance", "specifics", "python")
 _IN_BUILD = ("instance", "specifics", "params", "params_file", "scratch", "python", "build")
 
 
@@ -115,6 +116,7 @@ def _texts(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], Sequence[str |
     yield ("target", "build"), target.build, _IN_BUILD
     yield ("target", "stdin"), [target.stdin], RUN_PLACEHOLDERS
     yield ("target", "env"), list(target.env.values()), RUN_PLACEHOLDERS
+    yield ("instances", "feature_command"), scenario.portfolio.feature_command, _IN_FEATURE_COMMAND
     for name, metric in scenario.metrics.items():
         yield ("metrics", name, "file_size"), [metric.file_size], RUN_PLACEHOLDERS
     if answer:

@@ -19,6 +19,12 @@ def check_search(scenario: Scenario, places: Places) -> None:
                 f"the strategy {search.strategy} minimises one cost, and cannot honour objective.{key}",
                 f"Use the strategy guided, or remove {key}.",
             )
+        if getattr(scenario.objective, key) and scenario.portfolio.is_wanted:
+            raise places.error(
+                "portfolio",
+                f"a portfolio minimises one cost, and cannot honour objective.{key}",
+                f"Tune without a portfolio, or remove {key}.",
+            )
     if search.prune:
         _check_pruning(scenario, places)
     with places.at("search", "fix"):

@@ -25,7 +25,7 @@ _WIDTH = 100
 
 def to_toml(scenario: Scenario) -> str:
     """Keys that have their default are left out."""
-    target = scenario.target
+    target, portfolio = scenario.target, scenario.portfolio
     tables = {
         "target": _target(scenario),
         "answer": _answer(scenario.answer),
@@ -33,10 +33,12 @@ def to_toml(scenario: Scenario) -> str:
         "objective": _settings(scenario.objective, TABLES["objective"]),
         "instances": _instances(scenario, "train", scenario.train)
         | _instances(scenario, "test", scenario.test)
-        | ({"groups": scenario.groups} if scenario.groups else {}),
+        | ({"groups": scenario.groups} if scenario.groups else {})
+        | _settings(portfolio, ["features"])
+        | ({"feature_command": _call(portfolio.feature_command)} if portfolio.feature_command else {}),
         **{
             name: _settings(getattr(scenario, name), TABLES[name])
-            for name in ("budget", "search", "validation")
+            for name in ("budget", "search", "validation", "portfolio")
         },
     }
     declared = Declared(scenario.space, target.param_formats, target.param_args)
