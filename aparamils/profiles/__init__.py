@@ -1,0 +1,1 @@
+"""Known programs as data, and the search for them on this machine."""
