@@ -179,7 +179,7 @@ def _merge_space(tables: Tables, beneath: Tables, entries: Tables, own: Tables, 
         with places.at("space", "forbidden"):
             added = values.array(values.filled_text)(own.get("space", {}).get("forbidden", ()))
         tables["space"]["forbidden"] = [*clauses, *added]
-    starts = beneath.get("search", {}).get("start")
+    starts = beneath.get("search", {}).get("start", "default")
     if (
         "start" not in own.get("search", {})
         and values.is_array(starts)

@@ -14,7 +14,8 @@ def clauses(path: str) -> Iterator[tuple[bool, list[bytes]]]:
     """The literals of each clause, after whether it is one of CryptoMiniSat's XOR clauses."""
     with open(path, "rb") as file:
         compression = _COMPRESSIONS.get(file.read(2))
-    is_xor, clause = False, []
+    is_xor = False
+    clause: list[bytes] = []
     with import_module(compression).open(path) if compression else open(path, "rb") as lines:
         for line in lines:
             words = line.split()
