@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-SUFFIXES = (".pickle", ".data")
+SUFFIXES = (".pickle", ".data", ".instances")
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class PackedFunction:
     name: str
     folder: Path
     files: tuple[str, ...]
-    """The pickle, then the large arrays if there are any. Each is named after its content."""
+    """The pickle, then any large arrays and instances. Each is named after its content."""
     fingerprint: str
     sources: Mapping[str, str] = field(default_factory=dict)
     """By imported module, a digest of the source files that it had when the fingerprint was taken."""
@@ -38,6 +38,8 @@ class PackedFunction:
 
     def to_json(self) -> dict[str, Any]:
         data = {key: value for key, value in asdict(self).items() if key != "folder"}
+        if not self.instances:
+            del data["instances"]
         return data | {"files": list(self.files), "search_path": list(self.search_path)}
 
     @classmethod

@@ -43,6 +43,8 @@ class Digests:
         self._sources = sources
         self._known: dict[int, tuple[object, str]] = {}
         self._depth = 0
+        self.is_complete = True
+        """False once something was nested too deeply to be read."""
 
     def of(self, thing: object) -> str:
         if type(thing) in ATOMS:
@@ -58,6 +60,7 @@ class Digests:
                     state.update(part if isinstance(part, bytes) else self.of(part).encode() + b",")
             self._depth -= 1
             self._known[id(thing)] = (thing, state.hexdigest())
+        self.is_complete &= id(thing) in self._known
         return self._known.get(id(thing), (None, "too deep"))[1]
 
     def _parts(self, thing: Any) -> Iterable[object]:

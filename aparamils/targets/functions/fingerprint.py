@@ -3,6 +3,7 @@
 import functools
 import os
 import pickle
+import pkgutil
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,7 +14,7 @@ from aparamils.scenario.packed import Function, PackedFunction
 from aparamils.targets.functions.digests import Digest, Digests, Sources
 from aparamils.targets.functions.module_state import WHERE, ModuleState, survey
 from aparamils.targets.functions.versions import require_loadable, require_own_bytecode, unreadable
-from aparamils.targets.supervisor.worker.arguments import misplaces_arguments
+from aparamils.targets.supervisor.worker.arguments import FUNCTION_ORDER, Signature, misplaces_arguments
 
 Live = str | Callable[..., Any]
 """The "module:name" that workers are to import, or else the function itself."""
@@ -70,13 +71,30 @@ def resolve(function: Live | bytes, directory: Path) -> Live:
     return found  # type: ignore[no-any-return]
 
 
+def build_arguments(build: Live, directory: Path) -> tuple[str, ...]:
+    """The names in its signature, where "config" also stands for `**values`."""
+    if isinstance(name := build, str):
+        try:
+            build = _importing(directory, lambda: pkgutil.resolve_name(name))
+        except Exception as error:  # importing runs the user's code
+            remedy = 'Write "module:name" for a module that is installed or in this folder, and imports.'
+            raise InputError(f"cannot load {name}: {error}", remedy, where="target.build") from None
+    assert not isinstance(build, str)
+    signature = Signature(build, FUNCTION_ORDER)
+    return (*signature.names, *["config"] * signature.takes_keywords)
+
+
 def _unpickle(pickled: bytes, directory: Path) -> Callable[..., Any]:
     require_own_bytecode(pickled)
-    sys.path.insert(0, str(directory))
     try:
-        function: Callable[..., Any] = pickle.loads(pickled)
+        return _importing(directory, lambda: pickle.loads(pickled))
     except Exception as error:  # unpickling imports the user's modules
         raise unreadable(f"{type(error).__name__}: {error}") from None
+
+
+def _importing(directory: Path, load: Callable[[], Callable[..., Any]]) -> Callable[..., Any]:
+    sys.path.insert(0, str(directory))
+    try:
+        return load()
     finally:
         sys.path.remove(str(directory))
-    return function

@@ -10,16 +10,17 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from aparamils.errors import StoreError
 from aparamils.scenario.model import RunSpec
 from aparamils.scenario.packed import Function, PackedFunction, function_name
 from aparamils.targets.sources import is_installed
 from aparamils.targets.supervisor.messages import LOADING_VARIABLE
+from aparamils.targets.supervisor.worker.objects import file_chunks
 from aparamils.targets.supervisor.worker.settings import read_settings
-from aparamils.targets.supervisor.worker.shared_data import file_chunks
 
 _TEMPORARY = "aparamils-function-"
 _IN_USE = "in-use"
@@ -38,22 +39,17 @@ def check_function(spec: RunSpec) -> Function | None:
 
 @contextlib.contextmanager
 def packed(spec: RunSpec, folder: Path | None) -> Iterator[RunSpec]:
-    """The same, with its function and check in `folder`, or in a temporary one until the block ends. Blocks.
+    """The same, with its functions and instances in `folder`, or in a temporary one for the block. Blocks.
 
     A "module:name" stays as it is unless this process has imported some of the user's modules that it needs.
     """
-    function, check = spec.target.function, check_function(spec)
+    function = spec.target.function
     # A module that tunes when a worker imports it is refused by the runner, and must not be imported again.
     if function is None or isinstance(function, PackedFunction) or LOADING_VARIABLE in os.environ:
         yield spec
         return
     with contextlib.ExitStack() as stack:
-        functions = [function] if check is None else [function, check]
-        folder = folder or stack.enter_context(temporary_folder())
-        if done := _pack(functions, spec.target.directory, folder.absolute()):
-            answer = replace(spec.answer, check=done[1]) if spec.answer and check else spec.answer
-            spec = replace(spec, target=replace(spec.target, function=done[0]), answer=answer)
-        yield spec
+        yield _pack(spec, (folder or stack.enter_context(temporary_folder())).absolute())
 
 
 @contextlib.contextmanager
@@ -74,38 +70,58 @@ def temporary_folder() -> Iterator[Path]:
         yield Path(name)
 
 
-def _pack(functions: list[Any], directory: Path, folder: Path) -> list[PackedFunction]:
+def _pack(spec: RunSpec, folder: Path) -> RunSpec:
     # These import cloudpickle, which is slow, and few scenarios need it.
-    from aparamils.targets.functions.digests import Sources
-    from aparamils.targets.functions.fingerprint import fingerprint, resolve, source_digests
+    from aparamils.targets.functions.digests import Digests, Sources
+    from aparamils.targets.functions.fingerprint import build_arguments, fingerprint, resolve, source_digests
     from aparamils.targets.functions.module_state import survey
-    from aparamils.targets.functions.pickling import dump
+    from aparamils.targets.functions.pickling import PickledInstances, dump
     from aparamils.targets.functions.versions import current_versions
 
-    live = [resolve(function, directory) for function in functions]
-    state = survey(live, directory, compare=not isinstance(functions[0], bytes))
-    if all(isinstance(function, str) for function in live) and not state.modules:
-        return []
+    target, directory = spec.target, spec.target.directory
+    given = (target.function, check_function(spec), target.build_function)
+    function, check, build = live = [resolve(cast(Any, each or ""), directory) for each in given]
+    instances = PickledInstances(target.instance_objects)
+    reachable = [*filter(None, live), *instances.definitions]
+    state = survey(reachable, directory, compare=not isinstance(target.function, bytes))
+    if (
+        isinstance(function, str)
+        and isinstance(check, str)
+        and not (state.modules or build or instances.numbers)
+    ):
+        return spec
     with _storing(folder), tempfile.TemporaryFile(dir=folder) as draft:
-        pickler = dump([*live, ""][:2], state, _SCRIPT_SETTINGS.get() or read_settings(), draft)
+        parts = [*live, instances.numbers, instances.definitions]
+        pickler = dump(parts, state, _SCRIPT_SETTINGS.get() or read_settings(), draft)
         files = [_store(folder, ".pickle", lambda: _blocks(draft))]
-        if pickler.buffers:
-            files.append(_store(folder, ".data", lambda: file_chunks(pickler.buffers)))
-    records = []
-    for function in live:
-        sources = Sources(_file_digest, [str(directory)])
-        records.append(
-            PackedFunction(
-                function_name(function),
-                folder,
-                tuple(files),
-                fingerprint(function, state, sources),
-                source_digests(sources, [name for name, found in sources.known.items() if found]),
-                current_versions() if pickler.has_bytecode else {},
-                _own_search_path(directory),
-            )
+        for suffix, buffers in ((".data", pickler.buffers), (".instances", instances.buffers)):
+            if buffers:
+                files.append(_store(folder, suffix, partial(file_chunks, buffers)))
+
+    def record(function: Any) -> PackedFunction:
+        sources = Sources(file_digest, [str(directory)])
+        return PackedFunction(
+            function_name(function),
+            folder,
+            tuple(files),
+            fingerprint(function, state, sources),
+            source_digests(sources, [name for name, found in sources.known.items() if found]),
+            current_versions() if pickler.has_bytecode else {},
+            _own_search_path(directory),
         )
-    return records
+
+    contents, sources = {}, Sources(file_digest, [str(directory)])
+    for name, thing in target.instance_objects.items():
+        digests = Digests(sources)
+        contents[name] = digests.of([thing])
+        if not digests.is_complete:  # its pickle may differ from process to process, but misses nothing
+            contents[name] = digests.of([thing, *(instances.buffers[at] for at in instances.numbers[name])])
+    target = replace(target, function=replace(record(function), instances=contents), instance_objects={})
+    if build:
+        arguments = build_arguments(build, directory)
+        target = replace(target, build_function=record(build), build_arguments=arguments)
+    answer = replace(spec.answer, check=record(check)) if spec.answer and check else spec.answer
+    return replace(spec, target=target, answer=answer)
 
 
 def _store(folder: Path, suffix: str, chunks: Callable[[], Iterable[bytes | memoryview]]) -> str:
@@ -144,7 +160,7 @@ def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     return iter(lambda: file.read(1 << 20), b"")
 
 
-def _file_digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     """As the run cache computes it."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,17 +1,18 @@
-"""Pickles functions with the state of their modules. `supervisor/worker/loading.py` reads the result."""
+"""Pickles functions with their modules' state, and instances. `supervisor/worker/loading.py` reads them."""
 
 import contextlib
 import functools
+import io
 import operator
 import os
-import pickle
 import sys
 import types
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import cloudpickle
+import numpy
 
 from aparamils.errors import InputError
 from aparamils.targets.functions.contents import (
@@ -22,17 +23,20 @@ from aparamils.targets.functions.contents import (
     used_globals,
 )
 from aparamils.targets.functions.module_state import WHERE, ModuleState
-from aparamils.targets.functions.reach import Variable
+from aparamils.targets.functions.reach import Variable, is_own
+from aparamils.targets.supervisor.worker.objects import keep_apart
 
 _CACHED: Any = type(functools.cache(len))
-_LARGE_BUFFER = 1 << 16
+_DEFINITIONS = (type, types.FunctionType, _CACHED)
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends by value what a worker cannot import, and by name what it has anyway."""
+
     def __init__(self, file: IO[bytes], state: ModuleState) -> None:
-        super().__init__(file, protocol=5, buffer_callback=self._stays_inline)
         self.buffers: list[memoryview] = []
         """The large arrays, which are left out of the pickle."""
+        super().__init__(file, protocol=5, buffer_callback=keep_apart(self.buffers))
         self.has_bytecode = False
         self.definitions: dict[tuple[str, str], object] = {}
         self._by_value = state.reach.unimportable | {"__main__"}
@@ -52,7 +56,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, types.CodeType):
             self.has_bytecode = True
-        if isinstance(thing, type | types.FunctionType | _CACHED):
+        if isinstance(thing, _DEFINITIONS):
             self._note_definition(thing)
         if isinstance(thing, _CACHED) and (thing.__module__ in self._by_value or not is_found_by_name(thing)):
             decorator = _Result(functools.partial(functools.lru_cache, **thing.cache_parameters()))
@@ -74,11 +78,56 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             if current is thing:
                 self.definitions[home, name] = thing
 
-    def _stays_inline(self, buffer: pickle.PickleBuffer) -> bool:
-        if (view := buffer.raw()).nbytes < _LARGE_BUFFER:
-            return True
-        self.buffers.append(view)
-        return False
+
+class PickledInstances:
+    """Each instance in a pickle of its own, so that a run loads only the one that it needs."""
+
+    def __init__(self, objects: Mapping[str, object]) -> None:
+        self.buffers: list[memoryview] = []
+        self.numbers: dict[str, list[int]] = {}
+        """By an instance's name, the places in `buffers` of its pickle and its arrays."""
+        self._definitions: dict[int, tuple[int, object]] = {}
+        self._arrays: dict[tuple[int, int], int] = {}
+        self._is_own = functools.cache(is_own)
+        for name, thing in objects.items():
+            self._add(name, thing)
+
+    @property
+    def definitions(self) -> list[object]:
+        """The user's classes and functions in them. They go with the function, so that it knows them."""
+        return [thing for _, thing in self._definitions.values()]
+
+    def _add(self, name: str, thing: object) -> None:
+        file, arrays = io.BytesIO(), list[memoryview]()
+        try:
+            _InstancePickler(file, keep_apart(arrays), self._definition_number).dump(thing)
+        except Exception as error:  # pickling runs the user's own code
+            raise InputError(
+                f"the instance {name} cannot be sent to a worker process: {error}",
+                "Give a description of it, such as a file's name, and make the object from that in `build`.",
+                where="instances",
+            ) from None
+        self.numbers[name] = [len(self.buffers)]
+        self.buffers.append(file.getbuffer())
+        for array in arrays:  # folds often share one, which is then stored once
+            memory = numpy.frombuffer(array, "uint8").ctypes.data, array.nbytes
+            if self._arrays.setdefault(memory, len(self.buffers)) == len(self.buffers):
+                self.buffers.append(array)
+            self.numbers[name].append(self._arrays[memory])
+
+    def _definition_number(self, thing: Any) -> int | None:
+        if is_found_by_name(thing) and not self._is_own(thing.__module__):
+            return None
+        return self._definitions.setdefault(id(thing), (len(self._definitions), thing))[0]
+
+
+class _InstancePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: IO[bytes], on_buffer: object, number: Callable[[Any], int | None]) -> None:
+        super().__init__(file, protocol=5, buffer_callback=on_buffer)
+        self._number = number
+
+    def persistent_id(self, thing: object) -> int | None:
+        return self._number(thing) if isinstance(thing, _DEFINITIONS) else None
 
 
 def dump(

@@ -90,8 +90,11 @@ class Reach:
 
     def _visit_definition(self, thing: type | types.FunctionType) -> None:
         home = thing.__module__ or ""
-        is_own = self._meet(home)
-        if not is_own and home in sys.modules and (isinstance(thing, type) or is_found_by_name(thing)):
+        if (
+            not self._meet(home)
+            and home in sys.modules
+            and (isinstance(thing, type) or is_found_by_name(thing))
+        ):
             return
         self._pending += contents(thing)
         if home in self.modules:
@@ -136,7 +139,7 @@ class Reach:
 
     def _is_own(self, name: str) -> bool:
         if name not in self._own:
-            self._own[name] = name in sys.modules and _is_own(name)
+            self._own[name] = is_own(name)
         return self._own[name]
 
     def _is_importable(self, name: str) -> bool:
@@ -176,11 +179,12 @@ def _plain_globals(function: types.FunctionType) -> dict[str, object]:
     }
 
 
-def _is_own(name: str) -> bool:
+def is_own(name: str) -> bool:
+    """Whether a loaded module is the user's, and not an installed one."""
     top = name.partition(".")[0]
     if name == "__main__":
         return True
-    if top == "aparamils":
+    if top == "aparamils" or name not in sys.modules:
         return False
     for module in (sys.modules[name], sys.modules.get(top)):
         details = getattr(module, "__dict__", {})

@@ -13,11 +13,13 @@ from .messages import Channel, Order, Outcome, Setup
 from .output import Output
 from .scratch import make_scratch, remove_scratch
 from .watch import Watch
-from .worker.records import Call, Returned, Sequel, Timing
+from .worker.records import BUILD, CALL, PREPARE, RECOVER, Invocation, Prepared, Returned, Sequel, Timing
 
 _LOADING = Order(math.inf, 600.0, False, "", None)
 _HOST_PATIENCE = 5.0
+_OF_THE_RUN = ("cpu", "wall", "limit", "memory", "output_size", "stdout")
 _CHECK_LIMITS = {"wall": "it reached answer.check_cutoff", "memory": "it ran out of memory"}
+_PREPARATION_LIMITS = _CHECK_LIMITS | {"wall": "it reached target.build_cutoff"}
 
 
 class _NoMessage(Exception):
@@ -28,6 +30,8 @@ class _NoMessage(Exception):
 
 
 class Calls:
+    """The supervisor's side: keeps a host and a worker, and holds each task to its limits."""
+
     def __init__(self, setup: Setup, watch: Watch) -> None:
         self._setup = setup
         self._watch = watch
@@ -45,7 +49,28 @@ class Calls:
         """The part of that which a look does not show: macOS does not tell the time of ended children."""
 
     def run(self, order: Order) -> Outcome:
-        """An order without arguments only loads the function."""
+        """An order without arguments only loads the function, and one that is not measured only builds."""
+        if (refusal := self._ensure_worker()) or order.arguments is None:
+            return refusal or Outcome()
+        call = Invocation(*order.arguments)
+        if not order.measured:
+            outcome = self._prepare(BUILD, call)
+            if self._worker is not None and self._has_company():
+                self._retire_worker()
+            return outcome
+        if not order.scratch:
+            return self._run(order, call)
+        try:
+            make_scratch(order.scratch, order.options)
+        except OSError as error:
+            return Outcome(error=f"cannot write to {order.scratch}: {error.strerror}", unusable=True)
+        try:
+            return self._run(order, call)
+        finally:
+            remove_scratch(order.scratch)
+
+    def _ensure_worker(self) -> Outcome | None:
+        """Gives a refusal if there can be none."""
         if self._worker is not None and select.select([self._worker], (), (), 0)[0]:
             self._retire_worker()  # it died while idle, which is not this run's fault
         if self._host is not None and self._worker is None and select.select([self._host], (), (), 0)[0]:
@@ -53,29 +78,48 @@ class Calls:
         try:
             if self._host is None and (error := self._start_host()):
                 raise OSError(0, error)
-            worker = self._worker or self._start_worker()
+            if self._worker is None:
+                self._start_worker()
         except (_NoMessage, OSError) as fault:
             return self._refusal(fault)
-        if order.arguments is None:
-            return Outcome()
-        if not order.scratch:
-            return self._call(worker, order)
-        try:
-            make_scratch(order.scratch, order.options)
-        except OSError as error:
-            return Outcome(error=f"cannot write to {order.scratch}: {error.strerror}", unusable=True)
-        try:
-            return self._call(worker, order)
-        finally:
-            remove_scratch(order.scratch)
+        return None
 
-    def _call(self, worker: Channel, order: Order) -> Outcome:
+    def _run(self, order: Order, call: Invocation) -> Outcome:
+        prepared = self._prepare(PREPARE, call) if call.preparation_cutoff else Outcome()
+        if prepared.error:
+            error = "its instance or build cannot be loaded"
+            return Outcome(error=error, detail=prepared.error, output=prepared.output, overhead=prepared.cpu)
+        outcome = self._call(CALL, order, call)
+        was_stopped = outcome.limit in ("cpu", "wall") and call.latest_file
+        if was_stopped and os.path.exists(call.latest_file) and not self._ensure_worker():
+            # A new worker reads the last thing yielded, and checks its answer, as if it had been returned.
+            found = self._call(RECOVER, _untimed(call.check_cutoff), call)
+            outcome = found._replace(
+                **{name: getattr(outcome, name) for name in _OF_THE_RUN},
+                overhead=found.cpu + found.overhead,
+                output=f"{outcome.output}\n{found.output}".strip("\n"),
+            )
+        return outcome._replace(overhead=outcome.overhead + prepared.cpu)
+
+    def _prepare(self, task: int, call: Invocation) -> Outcome:
+        self._tree.reset()
+        limit, started = "", monotonic()
+        try:
+            prepared = Prepared(*self._ask((task, tuple(call)), _untimed(call.preparation_cutoff), started))
+            cpu, self._base = prepared.total_cpu - self._base, prepared.total_cpu
+        except _NoMessage as stop:
+            limit, (exit_code, cpu) = stop.limit, self._retire_worker()
+            prepared = Prepared(0.0, _PREPARATION_LIMITS.get(limit, f"Python ended with status {exit_code}"))
+        output, wall = self._output.collect(False)[1], monotonic() - started
+        return Outcome(cpu, wall, limit, output=output, error=prepared.error, detail=prepared.unstored)
+
+    def _call(self, task: int, order: Order, call: Invocation) -> Outcome:
         tree, output, memory = self._tree, self._output, self._setup.memory or math.inf
         tree.reset()
         output.expect(order.inspect)
         started = monotonic()
         try:
-            message = self._ask(worker, order.arguments, order, started)
+            message = self._ask((task, tuple(call)), order, started)
         except _NoMessage as stop:
             wall = monotonic() - started
             exit_code, cpu = self._retire_worker()
@@ -87,16 +131,22 @@ class Calls:
         peak = max(timing.memory, tree.peak_total, SMALLEST_PEAK)
         limit = "memory" if timing.memory > memory or timing.error == "MemoryError" else ""
         outcome = Outcome(
-            timing.cpu, timing.wall, limit, error=timing.error, value=returned.value, memory=peak
+            timing.cpu,
+            timing.wall,
+            limit or "pruning" * returned.is_pruned,
+            error=timing.error,
+            value=returned.value,
+            memory=peak,
+            metrics=returned.metrics,
+            detail=returned.detail,
+            curve=returned.curve,
         )
-        outcome = self._with_output(
-            outcome._replace(metrics=returned.metrics, detail=returned.detail), returned.summary
-        )
+        outcome = self._with_output(outcome, returned.summary)
         if timing.has_sequel:
             # Processes that the call left are charged up to here, and not for the time of the check.
             spent = max(timing.cpu, tree.cpu - self._base) if leaves_processes else timing.cpu
             self._base = timing.total_cpu
-            outcome = self._with_sequel(outcome._replace(cpu=spent), worker, Call(*order.arguments))
+            outcome = self._with_sequel(outcome._replace(cpu=spent), call)
             if self._worker is not None and self._has_company():
                 self._retire_worker()
         elif leaves_processes:  # the next run must not inherit them
@@ -118,11 +168,10 @@ class Calls:
         output.expect(False)
         return outcome
 
-    def _with_sequel(self, outcome: Outcome, worker: Channel, call: Call) -> Outcome:
+    def _with_sequel(self, outcome: Outcome, call: Invocation) -> Outcome:
         """Reading the answer and checking it have limits of their own."""
-        limits = Order(math.inf, call.check_cutoff, True, "", None, measured=False)
         try:
-            sequel = Sequel(*self._ask(worker, True, limits, monotonic()))
+            sequel = Sequel(*self._ask(True, _untimed(call.check_cutoff), monotonic()))
             overhead, self._base = sequel.total_cpu - self._base, sequel.total_cpu
         except _NoMessage as stop:
             exit_code, overhead = self._retire_worker()
@@ -145,10 +194,11 @@ class Calls:
         self._tree.look()
         return len(self._tree.samples) > 1 or bool(self._tree.exit_codes)
 
-    def _ask(self, worker: Channel, message: Any, order: Order, started: float) -> Any:
+    def _ask(self, message: Any, order: Order, started: float) -> Any:
+        assert self._worker is not None
         with contextlib.suppress(ConnectionError):
-            worker.send(message)
-        return self._receive(worker, order, started)
+            self._worker.send(message)
+        return self._receive(self._worker, order, started)
 
     def _receive(self, channel: Channel, order: Order, started: float) -> Any:
         # The socket alone cannot tell of a death, since the function's forks may hold it open.
@@ -186,7 +236,7 @@ class Calls:
         tree.spared = {sample.pid for sample in tree.samples if self._forks or sample.pid != self._host_pid}
         return str(error)
 
-    def _start_worker(self) -> Channel:
+    def _start_worker(self) -> None:
         assert self._host is not None
         self._tree.reset()
         self._tree.exit_codes.clear()
@@ -198,7 +248,6 @@ class Calls:
             socket.send_fds(self._host.socket, [b"w"], [theirs.fileno()])
             self._base = self._receive(self._worker, _LOADING, monotonic())
         self._output.collect(False)
-        return self._worker
 
     def _retire_worker(self) -> tuple[int | None, float]:
         """End the worker and all that it started. Gives its exit code, and the run's CPU time."""
@@ -234,3 +283,7 @@ class Calls:
         else:
             error = f"Python ended with status {exit_code}"
         return Outcome(error=error, output=self._output.collect(False)[1], unusable=True)
+
+
+def _untimed(cutoff: float) -> Order:
+    return Order(math.inf, cutoff, True, "", None, measured=False)

@@ -94,9 +94,12 @@ def test_a_coroutine_is_run_and_a_generator_is_no_fast_success(tmp_path):
 
     def lazy(config, instance, seed):
         yield seed
+        end = time.process_time() + 0.03
+        while time.process_time() < end:
+            pass
 
     assert run_once(tmp_path, "quality", function=awaited).value == 7
-    assert "not yield" in run_once(tmp_path, function=lazy).failure.output
+    assert run_once(tmp_path, function=lazy).cpu >= 0.03
 
 
 def test_a_module_that_tunes_when_imported_is_told_to_use_a_main_guard(tmp_path):

@@ -22,7 +22,9 @@ class Signature:
         kinds = {each.kind for each in everything}
         self._order = order
         self._named = {each.name: each for each in everything if each.kind not in _VARIADIC}
-        self._takes_keywords = Parameter.VAR_KEYWORD in kinds
+        self.names = list(self._named)
+        self.required = [name for name, each in self._named.items() if each.default is Parameter.empty]
+        self.takes_keywords = Parameter.VAR_KEYWORD in kinds
         positional = [each.name for each in everything if each.kind in _POSITIONAL]
         self.has_room = len(positional) >= len(order) or Parameter.VAR_POSITIONAL in kinds
         self.is_positional = self.has_room and all(
@@ -34,24 +36,29 @@ class Signature:
 
     def bind(self, offered: Mapping[str, Any], config: Mapping[str, Any] | None = None) -> Arguments:
         """With `config`, a function that is written as `f(x, y)` gets each parameter by its name."""
-        if config is not None and self._wants_parameters(config):
-            extra = {name: value for name, value in config.items() if name not in self._named}
-            arguments, keywords = self._by_name({**offered, **config}, inactive=True)
-            return arguments, keywords | (extra if self._takes_keywords else {})
-        if not self.is_positional:
+        if config is not None and self._wants_parameters(config, "built" in offered):
+            return self.bind_parameters(offered, config)
+        if not self.is_positional or ("built" in offered and "built" in self._named):
             return self._by_name(offered)
         later = list(self._named.values())[len(self._order) :]
         wanted = [each.name for each in later if each.default is Parameter.empty and each.name in offered]
         return [offered[name] for name in self._order], {name: offered[name] for name in wanted}
 
-    def _wants_parameters(self, config: Mapping[str, Any]) -> bool:
-        own = [name for name in self._named if name not in self._order or name in config]
+    def bind_parameters(self, offered: Mapping[str, Any], config: Mapping[str, Any]) -> Arguments:
+        """Everything by its name. An inactive parameter is None, unless its argument has a default."""
+        extra = {name: value for name, value in config.items() if name not in self._named}
+        arguments, keywords = self._by_name({**offered, **config}, inactive=True)
+        return arguments, keywords | (extra if self.takes_keywords else {})
+
+    def _wants_parameters(self, config: Mapping[str, Any], has_build: bool) -> bool:
+        reserved = [*self._order, *["built"] * has_build]
+        own = [name for name in self._named if name not in reserved or name in config]
         matches = [name in config for name in own]
         if "config" in self._named and "config" not in config:
             return False
         if not own:
-            return self._takes_keywords and not self.has_room
-        if self.is_positional:
+            return self.takes_keywords and not self.has_room
+        if self.is_positional and not has_build:
             return matches[0] and sum(matches) > 1
         return matches[0] or sum(matches) > 1
 

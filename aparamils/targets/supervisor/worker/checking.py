@@ -15,7 +15,7 @@ class Check:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._signature = Signature(function, CHECK_ORDER)
-        self._only_asserts = _never_returns_a_value(function)
+        self._only_asserts = never_returns_a_value(function)
 
     def rejection(self, offered: Mapping[str, Any]) -> str:
         """Why the answer is wrong; empty if it is right. Other exceptions are the check's own fault."""
@@ -45,11 +45,11 @@ def finished(returned: Any) -> Any:
 
         return asyncio.run(returned)
     if isinstance(returned, types.GeneratorType | types.AsyncGeneratorType):
-        raise TypeError("the function must return its result, not yield it")
+        raise TypeError("it must return its result, not yield it")
     return returned
 
 
-def _never_returns_a_value(function: Any) -> bool:
+def never_returns_a_value(function: Any) -> bool:
     """Tells a check made of assertions from one that falls off its end when the answer is wrong."""
     inner = inspect.unwrap(getattr(function, "func", function))
     code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)

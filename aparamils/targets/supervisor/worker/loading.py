@@ -1,7 +1,8 @@
 """Loads a function, and rebuilds around it what it had in its script.
 
 A packed function's file is three pickles with one memo, which `functions/pickling.py` writes: the
-preparations; the functions with the state of their modules; and the names that they had.
+preparations; the functions with the state of their modules; and the names that they had. The second also
+says where the instances are in their own file.
 """
 
 import contextlib
@@ -14,32 +15,45 @@ import os
 import pickle
 import sys
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..messages import LOADING_VARIABLE
+from .objects import BufferFile
 from .records import Source
 from .settings import Surroundings
-from .shared_data import SharedData
 
 SOURCE_VARIABLE = "APARAMILS_FUNCTION_SOURCE"
 
 
+class Instances(NamedTuple):
+    """The instances that are Python objects."""
+
+    file: BufferFile
+    buffers: Mapping[str, Sequence[int]]
+    """By an instance's name, the numbers of its pickle and its arrays."""
+    definitions: Sequence[object]
+
+
 class Loaded(NamedTuple):
+    """All that a host has loaded."""
+
     function: Callable[..., Any]
     check: Callable[..., Any] | None
+    build: Callable[..., Any] | None
+    instances: Instances | None
     surroundings: Surroundings
-    data: SharedData | None
+    arrays: list[memoryview]
 
 
 def load(source: Source) -> Loaded:
     os.environ[LOADING_VARIABLE] = "1"
     sys.argv = [""]
-    data = SharedData(source.files[1]) if source.files[1:] else None
-    functions, settings = (
-        _unpack(source.files[0], data) if source.files else ((source.function, source.check), {})
-    )
-    function, check = (_callable(each) if each != "" else None for each in functions)
+    files = {os.path.splitext(path)[1]: path for path in source.files}
+    arrays = BufferFile(files[".data"]).views() if ".data" in files else []
+    parts, settings = _unpack(files[".pickle"], arrays) if files else ((source.function, source.check), {})
+    function, check, build = (_callable(each) if each != "" else None for each in (*parts, "")[:3])
+    instances = Instances(BufferFile(files[".instances"]), *parts[3:]) if ".instances" in files else None
     assert function is not None
     _import_ahead(function)
     if source.loggers:
@@ -47,7 +61,7 @@ def load(source: Source) -> Loaded:
 
         forward_logs(source.log_address, source.loggers, source.logging_disabled)
     del os.environ[LOADING_VARIABLE]
-    return Loaded(function, check, Surroundings(settings), data)
+    return Loaded(function, check, build, instances, Surroundings(settings), arrays)
 
 
 def stand_in_for_script(source: Source) -> None:
@@ -61,9 +75,9 @@ class _Unpickler(pickle.Unpickler):
         return _follow(importlib.import_module(variable[0]), variable[1:])
 
 
-def _unpack(path: str, data: SharedData | None) -> tuple[Sequence[Any], dict[str, Any]]:
+def _unpack(path: str, arrays: list[memoryview]) -> tuple[Sequence[Any], dict[str, Any]]:
     with open(path, "rb") as file:
-        unpickler = _Unpickler(file, buffers=data.buffers() if data else ())
+        unpickler = _Unpickler(file, buffers=arrays)
         sys.argv, modules, settings = unpickler.load()
         for name in modules:
             importlib.import_module(name)

@@ -10,7 +10,7 @@ class Source(NamedTuple):
     """Where a host finds the function."""
 
     files: list[str]
-    """Of a packed function, which holds its check too."""
+    """Of a packed function, which holds its check, build and instances too."""
     function: str
     """Without files, a "module:name"."""
     check: str
@@ -21,8 +21,8 @@ class Source(NamedTuple):
     logging_disabled: int
 
 
-class Call(NamedTuple):
-    """`Order.arguments`."""
+class Invocation(NamedTuple):
+    """One call of the function: `Order.arguments`. A worker gets it together with a task."""
 
     config: dict[str, Any]
     instance: str | None
@@ -34,6 +34,27 @@ class Call(NamedTuple):
     """If `answer.check` is a command."""
     answer_file: str
     """Where that command expects the answer."""
+    preparation_cutoff: float
+    """Seconds to get the instance and the build ready; 0 if there is nothing to prepare."""
+    build_folder: str
+    latest_file: str
+    """Under `anytime`, where the last thing yielded outlasts the worker."""
+    sign: float
+    thresholds: dict[int, float]
+    """With `sign`, the fields of a `Pruning`."""
+
+
+BUILD, PREPARE, CALL, RECOVER = range(4)
+"""A worker's tasks. It answers the first two with `Prepared`, and the others with `Timing` and `Returned`."""
+
+
+class Prepared(NamedTuple):
+    """A worker's account of untimed work before a call."""
+
+    total_cpu: float
+    error: str = ""
+    unstored: str = ""
+    """Why a build could not be stored for other workers."""
 
 
 class Timing(NamedTuple):
@@ -55,12 +76,14 @@ class Returned(NamedTuple):
     """It follows the fields of `Timing` in the same message."""
 
     value: float | None = None
-    """NaN for a cost that is no finite number."""
+    """NaN for a cost that is no finite number. Where no cost is needed, the number that is ignored."""
     metrics: dict[str, float] | None = None
     detail: str = ""
     """What is wrong with the cost."""
     summary: str = ""
     """What the function returned, if that is not its cost."""
+    curve: tuple[tuple[int, float], ...] = ()
+    is_pruned: bool = False
 
 
 class Sequel(NamedTuple):

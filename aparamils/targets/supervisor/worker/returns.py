@@ -19,18 +19,22 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f.]*")
 
 def read_returned(returned: Any, needs_cost: bool) -> Returned:
     """All but the answer, which may be large."""
-    cost, metrics = returned, None
-    if isinstance(returned, Mapping):
-        cost, metrics = returned.get("cost"), dict(islice(_metrics(returned), _MOST_METRICS))
-    if not needs_cost:
-        return Returned(None, metrics, summary="" if returned is None else shown(returned))
+    cost = cost_in(returned)
+    metrics = dict(islice(_metrics(returned), _MOST_METRICS)) if isinstance(returned, Mapping) else None
     value = None if cost is None else as_number(cost)
+    if not needs_cost:
+        ignored = None if isinstance(cost, bool | str | bytes) else value
+        return Returned(ignored, metrics, summary="" if returned is None else shown(returned))
     if value is not None and math.isfinite(value):
         return Returned(value, metrics)
     detail = f"the function returned {shown(returned)}"
     if cost is None:
         return Returned(None, metrics, detail + (', which has no "cost"' if metrics is not None else ""))
     return Returned(math.nan, metrics, detail)
+
+
+def cost_in(returned: Any) -> Any:
+    return returned.get("cost") if isinstance(returned, Mapping) else returned
 
 
 def as_number(thing: Any) -> float | None:

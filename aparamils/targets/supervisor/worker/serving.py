@@ -1,6 +1,7 @@
 """A worker's life: call the function for each order, and then read and check its answer."""
 
 import contextlib
+import mmap
 import os
 import resource
 import sys
@@ -12,72 +13,102 @@ from typing import Any, NoReturn
 from ..answer_text import Form, canonical
 from ..messages import Channel
 from .arguments import FUNCTION_ORDER, Signature
-from .checking import Check, describe, finished
+from .checking import Check, describe
+from .curves import Follower
+from .inputs import Inputs
 from .loading import Loaded
 from .memory import PeakMemory
-from .records import Call, Returned, Sequel, Timing
-from .returns import answer_text, read_returned
+from .objects import warm_up
+from .records import BUILD, PREPARE, RECOVER, Invocation, Prepared, Returned, Sequel, Timing
+from .returns import answer_text, cost_in, read_returned
 
 _OUR_FRAMES = (os.path.dirname(os.path.dirname(__file__)), "<frozen importlib")
 
 
 class Worker:
+    """Does the tasks that its supervisor sends, one at a time."""
+
     def __init__(self, loaded: Loaded, answer_form: Form) -> None:
         self._loaded = loaded
         self._answer_form = answer_form
         self._signature = Signature(loaded.function, FUNCTION_ORDER)
         self._check = None if loaded.check is None else Check(loaded.check)
+        self._inputs = Inputs(loaded)
+        self._prepared: dict[str, Any] = {}
 
     def serve(self, channel: Channel) -> NoReturn:
         """Never returns, so that a fork does not run the host's exit handlers."""
         try:
-            if self._loaded.data is not None:
-                self._loaded.data.warm_up()
+            for array in self._loaded.arrays[:1]:  # they are all in one mapping
+                assert isinstance(array.obj, mmap.mmap)
+                warm_up(array.obj, 0, len(array.obj))
             memory = PeakMemory()
             channel.send(_cpu_time())
             while True:
-                self._run(channel, Call(*channel.receive()), memory)
+                task, fields = channel.receive()
+                if task in (BUILD, PREPARE):
+                    channel.send(tuple(self._prepare(Invocation(*fields), task, memory)))
+                else:
+                    self._run(channel, Invocation(*fields), task, memory)
         except (EOFError, ConnectionError):
             pass
         except BaseException as error:
             print_traceback(error)
         os._exit(0)
 
-    def _run(self, channel: Channel, call: Call, memory: PeakMemory) -> None:
-        offered = {
-            "config": call.config,
-            "instance": call.instance,
-            "seed": call.seed,
-            "specifics": call.specifics,
-        }
-        arguments, keywords = self._signature.bind(offered | {"config": dict(call.config)}, call.config)
-        pid, result, error = os.getpid(), None, ""
+    def _prepare(self, call: Invocation, task: int, memory: PeakMemory) -> Prepared:
+        pid, error, unstored = os.getpid(), "", ""
+        memory.start()
+        try:
+            if task == BUILD:
+                unstored = self._inputs.make(call)
+            else:
+                built = {"built": self._inputs.built(call)} if call.build_folder else {}
+                self._prepared = self._inputs.offered(call) | built
+        except BaseException as fault:
+            error = describe(fault)
+            print_traceback(fault)
+        if os.getpid() != pid:
+            os._exit(0)
+        memory.stop()
+        memory.release()
+        flush()
+        return Prepared(_cpu_time(), error, unstored)
+
+    def _run(self, channel: Channel, call: Invocation, task: int, memory: PeakMemory) -> None:
+        offered, self._prepared = self._prepared or self._inputs.offered(call), {}
+        arguments, keywords = self._signature.bind(offered, call.config)
+        pid, result, error, follower = os.getpid(), None, "", Follower(call)
         self._loaded.surroundings.seed(call.seed)
         memory.start()
         wall, cpu = time.monotonic(), _cpu_time()
         try:
-            result = finished(self._loaded.function(*arguments, **keywords))
+            if task == RECOVER:
+                result = follower.recovered()
+            else:
+                result = follower.outcome(self._loaded.function(*arguments, **keywords))
         except BaseException as fault:
             error = type(fault).__name__
             print_traceback(fault)
         cpu, wall, peak = _cpu_time() - cpu, time.monotonic() - wall, memory.stop()
         if os.getpid() != pid:  # the function forked, and its child returned too
             os._exit(0)
-        returned = Returned() if error else read_returned(result, call.needs_cost)
+        counts = not error and not follower.is_pruned
+        returned = read_returned(result, call.needs_cost) if counts else Returned(is_pruned=not error)
         has_answer = isinstance(result, Mapping) and "answer" in result
-        examines = not error and not returned.detail and bool(has_answer or self._check or call.check_command)
+        examines = counts and not returned.detail and bool(has_answer or self._check or call.check_command)
         timing = Timing(cpu, wall, peak, error, _cpu_time(), examines or memory.should_release)
         flush()
-        channel.send((tuple(timing), tuple(returned)))
+        channel.send((tuple(timing), tuple(returned._replace(curve=follower.curve))))
         if timing.has_sequel:
             channel.receive()
             sequel = self._examine(call, offered, result, has_answer) if examines else Sequel()
-            del result
+            del result, offered, arguments, keywords, follower
             memory.release()
             flush()
             channel.send(tuple(sequel._replace(total_cpu=_cpu_time())))
 
-    def _examine(self, call: Call, offered: dict[str, Any], result: Any, has_answer: bool) -> Sequel:
+    def _examine(self, call: Invocation, offered: dict[str, Any], result: Any, has_answer: bool) -> Sequel:
         """A check of a function that returns no "answer" gets all that it did return."""
         answer = result["answer"] if has_answer else result
         sequel = Sequel()
@@ -85,9 +116,10 @@ class Worker:
             if has_answer:
                 sequel = Sequel(canonical(answer_text(answer), self._answer_form))
             if self._check is not None:
-                cost = result.get("cost") if isinstance(result, Mapping) else result
-                found = {"answer": answer, "returned": result, "cost": cost}
-                return sequel._replace(rejection=self._check.rejection(offered | found))
+                # The function may have changed its own copies of the instance and the configuration.
+                found = {"answer": answer, "returned": result, "cost": cost_in(result)}
+                offered = offered | self._inputs.offered(call) | found
+                return sequel._replace(rejection=self._check.rejection(offered))
             if call.check_command:
                 return sequel._replace(check_status=_run_command(call, answer_text(answer)))
         except BaseException as error:
@@ -97,7 +129,7 @@ class Worker:
         return sequel
 
 
-def _run_command(call: Call, answer: str | bytes) -> int:
+def _run_command(call: Invocation, answer: str | bytes) -> int:
     import subprocess
 
     with open(call.answer_file, "wb") as file:
