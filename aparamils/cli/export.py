@@ -11,7 +11,7 @@ from aparamils.display.stderr import tell
 from aparamils.errors import InputError
 from aparamils.session.reading import StoredSession, read_session
 from aparamils.space.parameter import plain
-from aparamils.targets.command import options_file_text
+from aparamils.targets.command import native_settings, options_file_text
 from aparamils.wording import printable, shell_line
 
 
@@ -42,6 +42,8 @@ def _incumbent(session: StoredSession, form: str) -> str:
         )
     if form == "options":
         return options_file_text(session.scenario.target, values)
+    if form == "native":
+        return native_settings(session.scenario.target, values)
     if session.result.command is None:
         raise InputError("the target is a Python function, which has no command", "Use --format json.")
     return shell_line(session.result.command) + "\n"

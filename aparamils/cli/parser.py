@@ -16,6 +16,8 @@ OWN_PARSERS = {
 
 _EPILOG = """\
 a first session:
+  aparamils run --profile highs --instances "models/*.mps" --wall 10m
+or, for a program that `aparamils profiles` does not list:
   aparamils init -- SOLVER INSTANCE
   aparamils check scenario.toml
   aparamils run scenario.toml
@@ -46,6 +48,7 @@ def build_parser() -> ArgumentParser:
     command("ablate", "find which of the changed parameters matter", _ablate)
     command("report", "write a session's report as one HTML page", _report)
     command("export", "print a session's runs, trajectory or incumbent", _export)
+    command("profiles", "list the known programs, and which of them are installed", _profiles)
     commands.add_parser("paramils", help=OWN_PARSERS["paramils"])
     return parser
 
@@ -65,12 +68,18 @@ def add_init_arguments(parser: ArgumentParser) -> None:
 def _run(parser: ArgumentParser) -> None:
     parser.epilog = "Flags override the scenario. A TIME is seconds, or like 500ms, 10m or 1h30m."
     parser.add_argument(
-        "scenario", type=_path, metavar="SCENARIO", help="a TOML, ParamILS, SMAC or irace scenario"
+        "scenario", nargs="?", type=_path, metavar="SCENARIO", help="a TOML, ParamILS, SMAC or irace scenario"
     )
+    add = parser.add_argument_group("a known program, in place of a scenario").add_argument
+    add("--profile", metavar="NAME", help="one that `aparamils profiles` lists, or the path of your own")
+    add("--instances", nargs="+", metavar="GLOB", help="globs, folders or files; a third are held out")
+    add("--program", metavar="PATH", help="its binary, its Python package, or a Python that has that")
+    add("--arguments", metavar="WORDS", help='words for each call, as in --arguments="--crf 20"')
     add = parser.add_argument_group("budget (the first limit reached ends the search)").add_argument
     add("--wall", metavar="TIME", help="elapsed time")
     add("--cpu", metavar="TIME", help="CPU time of the target")
     add("--runs", type=int, metavar="N", help="target runs")
+    add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's; for a profile, measured)")
     add("--goal", metavar="COST", help="a cost that is good enough")
     add("--patience", metavar="TIME", help="time without a better incumbent")
     add = parser.add_argument_group("search").add_argument
@@ -162,10 +171,15 @@ def _export(parser: ArgumentParser) -> None:
     )
     add(
         "--format",
-        choices=["csv", "json", "command", "options"],
-        help="tables: csv or json (csv); incumbent: command, json or options (command)",
+        choices=["csv", "json", "command", "options", "native"],
+        help="tables: csv or json (csv); incumbent: command, json, options or native (command)",
     )
     add("--output", "-o", type=_path, metavar="FILE", help="where to (standard output)")
+
+
+def _profiles(parser: ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="print this profile's file")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _path(text: str) -> Path:

@@ -1,17 +1,21 @@
 """`aparamils run`."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from aparamils.cli.flags import assignments, with_flags
 from aparamils.cli.main import INTERRUPTED
 from aparamils.cli.output import say_json
+from aparamils.cli.profiles import scenario_of_flags
 from aparamils.cli.summary import say_summary
 from aparamils.display.choice import open_display
+from aparamils.display.plain import Display, PlainDisplay
 from aparamils.display.stderr import tell
 from aparamils.formats.load import load_scenario, override
 from aparamils.runs.budget import Stop
-from aparamils.runs.signals import run_interruptibly
+from aparamils.runs.signals import run_cancellably, run_interruptibly
+from aparamils.session.cutoff import with_cutoff
 from aparamils.session.result import Result
 from aparamils.session.tuning import run_session
 
@@ -25,6 +29,7 @@ _SETTINGS = (
     "wall",
     "cpu",
     "runs",
+    "cutoff",
     "goal",
     "patience",
     "portfolio",
@@ -35,10 +40,14 @@ _VALIDATION = ("validation_runs", "validation_wall")
 
 def execute(arguments: Namespace) -> int:
     arguments.fix = arguments.fix and assignments(arguments.fix, "--fix")
-    scenario = with_flags(load_scenario(arguments.scenario), arguments, *_SETTINGS, *_VALIDATION, "fix")
+    scenario = scenario_of_flags(arguments) or load_scenario(arguments.scenario)
+    scenario = with_flags(scenario, arguments, *_SETTINGS, *_VALIDATION, "fix")
     if arguments.no_validate:
         scenario = override(scenario, validation_runs=0)
-    out = arguments.out or (scenario.out or Path("aparamils-out")) / arguments.scenario.stem
+    name = (arguments.scenario or Path(scenario.target.profile)).stem
+    out = arguments.out or (scenario.out or Path("aparamils-out")) / name
+    resumed, notes = None if arguments.fresh else out, Display() if arguments.quiet else PlainDisplay()
+    scenario = run_cancellably(partial(with_cutoff, scenario, notes, resumed, arguments.cluster))
 
     async def tune(stop: Stop) -> tuple[Result, bool]:
         with open_display(arguments.quiet) as display:

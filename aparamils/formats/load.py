@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats.declared import Declared
 from aparamils.formats.dialects import Dialect
 from aparamils.formats.dialects import file_kind as file_kind
+from aparamils.formats.inheritance import with_profile
 from aparamils.formats.irace_scenario.reader import parse_irace_scenario
 from aparamils.formats.legacy.reader import parse_legacy_scenario
 from aparamils.formats.parameter_files import parse_parameter_file
@@ -16,7 +18,7 @@ from aparamils.formats.tables.assembly import from_tables
 from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.formats.tables.steering import check_search
 from aparamils.formats.text import absolute, expand, read_text
-from aparamils.formats.toml.reader import parse_toml_scenario
+from aparamils.formats.toml.reader import read_toml
 from aparamils.scenario.model import Scenario
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.space import Space
@@ -61,7 +63,7 @@ def read_file(path: str | os.PathLike[str]) -> tuple[Dialect, Scenario | Declare
     text = read_text(path)
     match dialect := file_kind(text, path):
         case "toml":
-            return dialect, parse_toml_scenario(text, path)
+            return dialect, _assemble(*read_toml(text, path), absolute(path).parent, absolute(path))
         case "legacy":
             return dialect, parse_legacy_scenario(text, path)
         case "irace-scenario":
@@ -105,7 +107,13 @@ def build_scenario(
         "metrics": metrics,
         "portfolio": portfolio,
     }
-    return from_tables(tables, absolute(directory), Places())
+    return _assemble(tables, Places(), absolute(directory))
+
+
+def _assemble(document: Table, places: Places, base: Path, source: Path | None = None) -> Scenario:
+    document, places, notes = with_profile(document, base, places)
+    scenario = from_tables(document, base, places, source)
+    return replace(scenario, warnings=(*notes, *scenario.warnings)) if notes else scenario
 
 
 def override(scenario: Scenario, **settings: object) -> Scenario:

@@ -68,6 +68,10 @@ class Target:
     """A wrapper's arguments in the notation of irace's targetCmdline; empty for those of its style."""
     instance_ids: Mapping[Instance, str] = field(default_factory=dict, compare=False, repr=False)
     """What an irace target runner is told as each instance's identifier. The scenario fills it in."""
+    params_file_args: bool = False
+    """Whether a value's `args` replace its line of the parameter file, each word as one line."""
+    profile: str = ""
+    """The name of the shipped profile that the scenario builds on, or the path of a user's."""
     build_function: Function | None = None
     """The build of a function target, which gets the result as its argument `built`."""
     build_arguments: tuple[str, ...] = ()

@@ -2,7 +2,10 @@
 
 import re
 import shlex
+from dataclasses import replace
 
+from aparamils.errors import InputError
+from aparamils.formats.profiles import read_profile
 from aparamils.runs.records import Instance, RunRequest
 from aparamils.scenario.model import RunSpec, Target
 from aparamils.scenario.packed import function_name
@@ -64,6 +67,19 @@ def options_file_text(target: Target, values: Values) -> str:
     """What `{params_file}` holds, or would hold if the command had it."""
     template = Template(target)
     return template.options(values) if template.uses("params_file") else options_text(target, values)
+
+
+def native_settings(target: Target, values: Values) -> str:
+    """The settings file of a profile's program; for one that reads none, its options on one line."""
+    if not target.profile:
+        raise InputError("only a profile knows its program's settings file", "Use --format options.")
+    program, template = read_profile(target.profile).program, Template(target)
+    in_header = {key.partition(".")[2] for key in placeholders([program.native_header])}
+    header = Template(replace(target, param_args={})).text(program.native_header, values, {})
+    passed = {n: v for n, v in values.items() if n not in in_header and template.parameter_words({n: v})}
+    if not program.native_line:
+        return header + shell_line(template.parameter_words(passed)) + "\n"
+    return header + options_text(replace(target, params_file_format=program.native_line), passed)
 
 
 def _words(target: Target, request: RunRequest, known: Known) -> list[str]:

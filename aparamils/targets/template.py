@@ -57,12 +57,13 @@ class _Words(dict[tuple[str, Value], tuple[str, ...]]):
 
 
 def options_text(target: Target, values: Values) -> str:
+    lines: list[str] = []
     for name, value in values.items():
         if isinstance(value, str):
             require_one_line(name, value)
-    return "".join(
-        _fill(target.params_file_format, name, spell(value)) + "\n" for name, value in values.items()
-    )
+        args = target.param_args.get(name, {}).get(spell(value)) if target.params_file_args else None
+        lines += [_fill(target.params_file_format, name, spell(value))] if args is None else split_words(args)
+    return "".join(line + "\n" for line in lines)
 
 
 @lru_cache(maxsize=4096)

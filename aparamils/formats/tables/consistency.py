@@ -113,7 +113,7 @@ def _check_references(instances: InstanceSet) -> None:
 def _doubts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     target, measure = scenario.target, scenario.objective.measure
     yield from placement_doubts(scenario)
-    if measure in _TIMED and math.isinf(target.cutoff):
+    if measure in _TIMED and math.isinf(target.cutoff) and not target.profile:
         yield "target.cutoff", "without a cutoff, one slow run can use up the whole budget"
     if target.wall_limit is not None and target.wall_limit * target.cores < target.cutoff < math.inf:
         yield "target.wall_limit", "it ends runs before they reach the cutoff"

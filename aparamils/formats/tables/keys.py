@@ -45,6 +45,8 @@ TABLES: Mapping[str, Keys] = {
         "build": _checked_later,
         "build_cutoff": parse_duration,
         "stdin": calls.path_template,
+        "params_file_args": values.boolean,
+        "profile": values.filled_text,
     },
     "answer": {
         "pattern": values.pattern,

@@ -8,10 +8,8 @@ from typing import Any
 import tomli
 
 from aparamils.errors import InputError
-from aparamils.formats.tables.assembly import from_tables
 from aparamils.formats.tables.keys import Places, normal
-from aparamils.formats.text import absolute, numbered_lines
-from aparamils.scenario.model import Scenario
+from aparamils.formats.text import numbered_lines
 from aparamils.space.hints import shown
 from aparamils.space.parameter import SpelledFloat
 
@@ -36,9 +34,8 @@ _CAUSES = (
 )
 
 
-def parse_toml_scenario(text: str, path: Path) -> Scenario:
-    source = absolute(path)
-    return from_tables(_parse(text, path), source.parent, Places(partial(_describe, text, path)), source)
+def read_toml(text: str, path: Path) -> tuple[dict[str, Any], Places]:
+    return _parse(text, path), Places(partial(_describe, text, path))
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
