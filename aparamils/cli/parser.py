@@ -22,7 +22,8 @@ or, for a program that `aparamils profiles` does not list:
   aparamils check scenario.toml
   aparamils run scenario.toml
 
-exit status: 0 done, 1 the target or the search failed, 2 bad input, 130 interrupted"""
+exit status: 0 done, 1 the target or the search failed, 2 bad input, 3 --require is not met,
+  130 interrupted"""
 
 
 def build_parser() -> ArgumentParser:
@@ -44,7 +45,7 @@ def build_parser() -> ArgumentParser:
     command("check", "describe a scenario or parameter file, and try one run", _check)
     command("run", "tune, then test the result against the default", _run)
     command("status", "show where a session stands, also while it runs", _status)
-    command("validate", "test a session's incumbent again, or any two configurations", _validate)
+    command("validate", "test a session's result, two configurations or two builds; a gate for CI", _validate)
     command("ablate", "find which of the changed parameters matter", _ablate)
     command("report", "write a session's report as one HTML page", _report)
     command("export", "print a session's runs, trajectory or incumbent", _export)
@@ -93,6 +94,13 @@ def _run(parser: ArgumentParser) -> None:
     add("--portfolio", metavar="SIZE", help="build a portfolio of at most SIZE configurations, or `auto`")
     add("--portfolio-cores", type=int, metavar="N", help="members that may run at once on one instance (1)")
     add = parser.add_argument_group("validation").add_argument
+    add(
+        "--baseline",
+        nargs="+",
+        action="extend",
+        metavar="NAME=VALUE",
+        help="what is in use, or a session's DIR",
+    )
     add("--no-validate", action="store_true", help="skip the test against the default")
     add("--validation-runs", type=int, metavar="N", help="test pairs (100)")
     add("--validation-wall", metavar="TIME", help="time limit (derived from the search's time)")
@@ -123,7 +131,7 @@ def _status(parser: ArgumentParser) -> None:
 
 
 def _validate(parser: ArgumentParser) -> None:
-    _folder(parser)
+    parser.add_argument("folder", type=_path, metavar="DIR", help="a session's folder, or a scenario file")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--instances", nargs="+", metavar="PATH", help="files, a folder or a glob (the test instances)")
     add("--instance-file", type=_path, metavar="FILE", help="a list of instances")
@@ -132,7 +140,17 @@ def _validate(parser: ArgumentParser) -> None:
         "Parameters that are not named keep their defaults, or after the word `incumbent` its values."
     )
     add("--config", nargs="+", action="extend", metavar="NAME=VALUE", help="what to test (the incumbent)")
-    add("--against", nargs="+", action="extend", metavar="NAME=VALUE", help="what to beat (the default)")
+    add("--against", nargs="+", action="extend", metavar="NAME=VALUE", help="what to beat (the baseline)")
+    add("--program", metavar="PATH", help="the build to test, in place of the command's first word")
+    add("--against-program", metavar="PATH", help="the build to compare it with")
+    add("--require", choices=["better", "no-worse"], help="exit with status 3 unless the test shows this")
+    add("--margin", metavar="SHARE", help="how much worse still counts as no worse (5%%)")
+    add(
+        "--markdown",
+        type=_path,
+        metavar="FILE",
+        help="also write the verdict for a pull request; - prints it",
+    )
     add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's)")
     add(
         "--runs",
@@ -166,7 +184,7 @@ def _export(parser: ArgumentParser) -> None:
         "what",
         nargs="?",
         default="incumbent",
-        choices=["incumbent", "runs", "trajectory", "wrong", "front"],
+        choices=["incumbent", "recommendation", "short", "runs", "trajectory", "wrong", "front"],
         help="(incumbent)",
     )
     add(

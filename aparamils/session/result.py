@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aparamils.runs.records import Failure
 from aparamils.session.events import Incumbent, RunRecord
@@ -13,6 +13,9 @@ from aparamils.space.configuration import Value
 from aparamils.validation.findings import WrongTestRun
 from aparamils.validation.front import FrontTest
 from aparamils.validation.validation import Validation
+
+if TYPE_CHECKING:
+    from aparamils.validation.recommendation import Recommendation, Share
 
 STOP_REASONS = {
     "wall": "the wall-time budget is spent",
@@ -128,6 +131,12 @@ class Result:
     """Under `versus`, by rising cost."""
     front_test: FrontTest | None = None
     train_comparison: TrainComparison | None = None
+    recommendation: Recommendation | None = None
+    """What to do. Only a result that an earlier release pickled has none."""
+    shares: Sequence[Share] = ()
+    """What each of the incumbent's changes was measured to be worth, greatest first."""
+    more_budget: bool | None = None
+    """Whether a larger budget is likely to pay; None if the search cannot tell."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A result that an earlier release pickled lacks the later fields."""
@@ -136,6 +145,7 @@ class Result:
     def to_json(self) -> dict[str, Any]:
         """The content of `result.json`."""
         return {
+            "recommendation": self.recommendation and asdict(self.recommendation),
             "incumbent": self.incumbent,
             "changed": self.changed,
             "command": self.command,
@@ -154,6 +164,8 @@ class Result:
             "feasible": self.feasible,
             **({"front": [asdict(point) for point in self.front]} if self.front else {}),
             **({"front_test": self.front_test.to_json()} if self.front_test else {}),
+            "shares": [asdict(share) for share in self.shares],
+            "more_budget": self.more_budget,
             "importance": self.importance,
             "warnings": self.warnings,
             "wall": self.wall,
