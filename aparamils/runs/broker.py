@@ -10,7 +10,7 @@ from aparamils.errors import TargetError
 from aparamils.runs.budget import Budget, Ledger
 from aparamils.runs.cache import RunCache, RunKey
 from aparamils.runs.history import Job as Job
-from aparamils.runs.records import Pair, Runner, RunResult, Status
+from aparamils.runs.records import Pair, Runner, RunRequest, RunResult, Status
 from aparamils.runs.referee import Referee
 from aparamils.runs.slots import Slots
 from aparamils.space.configuration import Configuration
@@ -91,6 +91,14 @@ class Broker:
         while (run := self._pending.get(job.key)) is not None:
             await run.wait()
         return await self._run_now(job, fresh=True)
+
+    async def try_out(self, request: RunRequest) -> RunResult:
+        """Execute a call that stands for no configuration. Neither cache nor referee hears of it."""
+        await self._slots.acquire()
+        try:
+            return await self._runner.run(request)
+        finally:
+            self._slots.release()
 
     async def confirm_disputes(self) -> None:
         """Run the default again wherever that decides whether an answer is wrong."""
