@@ -132,10 +132,6 @@ def _range(name: str, entry: Mapping[str, Any]) -> Range:
 
 
 def _args(parameter: Parameter, given: Mapping[Any, Any]) -> dict[str, str]:
-    if not isinstance(parameter, Choice):
-        raise InputError(
-            "args goes with values, not with range", 'Give a range format = "-x {value}" instead.'
-        )
     args = {}
     for key, words in given.items():
         if isinstance(words, Mapping):
