@@ -21,7 +21,15 @@ from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.formats.text import absolute
 from aparamils.formats.units import parse_size
 from aparamils.runs.records import Instance
-from aparamils.scenario.model import Budget, InstanceSet, Scenario, SearchSettings, Target, ValidationSettings
+from aparamils.scenario.model import (
+    Budget,
+    InstanceSet,
+    PortfolioSettings,
+    Scenario,
+    SearchSettings,
+    Target,
+    ValidationSettings,
+)
 from aparamils.space.hints import located, shown
 from aparamils.space.parameter import as_number
 
@@ -127,6 +135,7 @@ class _Reader:
             ValidationSettings(**tables["validation"]),
             self._source and absolute(self._source),
             self._get("outdir", absolute),
+            portfolio=PortfolioSettings(features=self._feature_file()),
         )
         doubts = check_scenario(scenario, Places(self._describe))
         return replace(scenario, warnings=(*self._warnings, *space.warnings, *doubts))
@@ -136,6 +145,15 @@ class _Reader:
             return default
         with located(self._entries[key].where):
             return read(self._entries[key].value)
+
+    def _feature_file(self) -> str:
+        """Only a portfolio reads it, so one that is missing is no error yet."""
+        if not (entry := self._entries.get("feature_file")):
+            return ""
+        try:
+            return str(self._finder.file(entry))
+        except InputError:
+            return str(absolute(entry.value))
 
     def _describe(self, path: tuple[str, ...]) -> str:
         key = _ORIGINS.get((path[0], path[-1]), path[-1])
