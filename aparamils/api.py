@@ -17,6 +17,7 @@ from aparamils.errors import InputError
 from aparamils.formats.load import override
 from aparamils.runs.budget import Stop
 from aparamils.scenario.model import Capping, Scenario, Strategy
+from aparamils.session.cutoff import with_cutoff
 from aparamils.session.events import Incumbent, Observer, Progress
 from aparamils.session.reading import StoredSession, read_session
 from aparamils.session.result import Result
@@ -122,6 +123,7 @@ async def atune(
         raise InputError("output is kept in a session folder", "Give one as `out`.", where="keep_output")
     stop = Stop()
     with _display(progress) as display:
+        scenario = await with_cutoff(scenario, display, None if out is None or fresh else Path(out), cluster)
         return await run_session(
             scenario,
             out=None if out is None else Path(out).expanduser(),
