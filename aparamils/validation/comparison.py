@@ -1,20 +1,30 @@
 """From the results of two configurations on the same pairs to the figures of the test."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.scenario.scoring import Scorer, metric_means
-from aparamils.validation.effect import Effect, measure_effect
-from aparamils.validation.findings import FEWEST_UNITS, SIGNIFICANCE, Findings, Outcome, PairResult
+from aparamils.validation.effect import LEAST_POSITIVE, Effect, measure_effect, needed_units, units_to_settle
+from aparamils.validation.findings import (
+    FEWEST_UNITS,
+    SIGNIFICANCE,
+    Comparison,
+    Findings,
+    Outcome,
+    PairResult,
+)
 from aparamils.validation.statistics import SignedRanks, signed_ranks
-from aparamils.wording import cost_unit
+from aparamils.wording import cost_unit, count
 
 _NO_EFFECT = Effect(0, None, None, 1.0, None)
 
 
 class Paired(NamedTuple):
+    """The baseline's result on a pair, and that of what is tested."""
+
     pair: Pair
     default: RunResult
     incumbent: RunResult
@@ -34,18 +44,30 @@ def sampling_units(pairs: Sequence[Pair]) -> tuple[list[int], bool]:
 
 
 def compare(
-    scorer: Scorer, results: Sequence[Paired], *, planned: int, same: bool = False, has_failed: bool = False
+    scorer: Scorer,
+    results: Sequence[Paired],
+    *,
+    planned: int,
+    same: bool = False,
+    has_failed: bool = False,
+    share: float = 1.0,
+    by_run: bool = False,
 ) -> Findings:
-    """Judge one or more pairs. The penalty for the default's wrong answers would pass for a speed-up."""
+    """Judge one or more pairs. The penalty for the default's wrong answers would pass for a speed-up.
+
+    `share` is this test's part of the significance level. A test `by_run` speaks of these instances only.
+    """
     sound = [each for each in results if each.default.status is not Status.WRONG]
     used = sound or results
     default = [scorer.cost(each.default, each.pair.instance) for each in used]
     incumbent = [scorer.cost(each.incumbent, each.pair.instance) for each in used]
     units, by_instance = sampling_units([each.pair for each in used])
+    if by_run and max(units) + 1 < len(used):
+        units, by_instance = list(range(len(used))), False
     wrong = sum(each.incumbent.status is Status.WRONG for each in results)
     effect, ranks = _NO_EFFECT, SignedRanks(1.0, 0)
     if sound and not wrong:
-        effect = measure_effect(scorer, default, incumbent, units, has_failed=has_failed)
+        effect = measure_effect(scorer, default, incumbent, units, has_failed=has_failed, share=share)
         ranks = _wilcoxon(scorer, default, incumbent, units)
     outcome = "wrong" if wrong else "default" if same else _outcome(effect, ranks)
     if not wrong and not any(scorer.solved(a) or scorer.solved(b) for _, a, b in results):
@@ -54,9 +76,13 @@ def compare(
         PairResult(p.instance.name, p.seed, *_row(scorer, p, a), *_row(scorer, p, b)) for p, a, b in results
     ]
     both = [each for each in used if scorer.solved(each.default) and scorer.solved(each.incumbent)]
+    is_open = outcome in ("not significant", "mixed") and bool(sound)
+    too_few = is_open and max(units) + 1 < needed_units(scorer, share)
+    needed = needed_units(scorer, share) if too_few else units_to_settle(max(units) + 1, effect.p_value)
+    default_cost = scorer.reported(scorer.score(default))
     return Findings(
         outcome=outcome,
-        default_cost=scorer.reported(scorer.score(default)),
+        default_cost=default_cost,
         incumbent_cost=scorer.reported(scorer.score(incumbent)),
         runs=len(results),
         planned_runs=planned,
@@ -78,9 +104,40 @@ def compare(
         no_interval=effect.no_interval,
         wrong=wrong,
         default_wrong=len(results) - len(sound),
+        notes=zero_notes(scorer, default + incumbent),
         metrics=metric_means([each.incumbent for each in both or used]),
         default_metrics=metric_means([each.default for each in both or used]),
+        percent=_percent(effect.gain, default_cost, default + incumbent),
+        too_few=too_few,
+        needed_instances=needed if is_open else None,
     )
+
+
+def compare_briefly(
+    name: str, scorer: Scorer, results: Sequence[Paired], *, share: float = 1.0, by_run: bool = False
+) -> Comparison:
+    whole = compare(scorer, results, planned=len(results), share=share, by_run=by_run)
+    return Comparison(name, *(getattr(whole, field.name) for field in fields(Comparison)[1:]))
+
+
+def compare_groups(
+    scorer: Scorer, results: Sequence[Paired], group_of: Callable[[str], str], *, by_run: bool = False
+) -> tuple[Comparison, ...]:
+    """The groups share the significance level equally, which is Bonferroni's correction."""
+    groups: dict[str, list[Paired]] = {}
+    for each in results:
+        groups.setdefault(group_of(each.pair.instance.name) or "(no group)", []).append(each)
+    return tuple(
+        compare_briefly(name, scorer, groups[name], share=1 / len(groups), by_run=by_run)
+        for name in sorted(groups)
+    )
+
+
+def compare_solved(scorer: Scorer, results: Sequence[Paired], *, by_run: bool = False) -> Comparison | None:
+    """On the pairs that both solved, where no penalty can arise."""
+    both = [each for each in results if scorer.solved(each.default) and scorer.solved(each.incumbent)]
+    unlimited = Scorer(replace(scorer.objective, penalty=1.0), math.inf)
+    return compare_briefly("both solved", unlimited, both, by_run=by_run) if both else None
 
 
 def _outcome(effect: Effect, ranks: SignedRanks) -> Outcome:
@@ -88,6 +145,25 @@ def _outcome(effect: Effect, ranks: SignedRanks) -> Outcome:
         return "better" if effect.direction > 0 else "worse"
     opposed = ranks.p_value < SIGNIFICANCE and ranks.direction * effect.direction < 0
     return "mixed" if opposed else "not significant"
+
+
+def _percent(gain: float | None, default_cost: float | None, costs: Sequence[float]) -> float | None:
+    """Costs on both sides of zero have no natural origin, so a share of them means nothing."""
+    if gain is None or not default_cost or min(costs) < 0 < max(costs):
+        return None
+    percent = 100 * (gain / abs(default_cost))
+    return percent if math.isfinite(percent) else None
+
+
+def zero_notes(scorer: Scorer, costs: Sequence[float]) -> tuple[str, ...]:
+    """A warning if costs of 0 meet a geometric mean."""
+    zeros = sum(abs(cost) < LEAST_POSITIVE for cost in costs)
+    if not zeros or scorer.objective.statistic != "geomean":
+        return ()
+    return (
+        f"{count(zeros, 'run')} had a cost of 0, which a geometric mean cannot take. It was floored at "
+        f"{LEAST_POSITIVE:g}, and so outweighs the others. Use the mean or the median, or add a constant.",
+    )
 
 
 def _wilcoxon(scorer: Scorer, default: list[float], incumbent: list[float], units: list[int]) -> SignedRanks:

@@ -1,34 +1,61 @@
-"""Whether the means of metrics on the test runs meet a constraint."""
+"""Whether the metrics of the test runs meet a constraint: on their means, and instance by instance."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from aparamils.runs.records import RunResult, Status
-from aparamils.scenario.constraints import Constraint
-from aparamils.scenario.scoring import metric_means
+from aparamils.runs.records import Pair, RunResult
+from aparamils.scenario.constraints import Constraint, Observed, paired_means
+from aparamils.validation.comparison import sampling_units
 from aparamils.validation.findings import ConstraintTest
+from aparamils.validation.losses import beyond_noise
+from aparamils.validation.sitting import MEASURED
 from aparamils.validation.subsampling import Floats, infer
+from aparamils.wording import metric_value, number
 
 
 def check_constraint(
-    constraint: Constraint, runs: Sequence[tuple[int, Sequence[RunResult]]]
+    constraint: Constraint, runs: Sequence[tuple[Pair, RunResult, RunResult, RunResult]]
 ) -> ConstraintTest:
-    """Each of `runs` is a pair's unit, with the baseline's, the incumbent's and the default's result."""
-    needed = slice(1, 3 if constraint.relative else 2)
-    kept = [
-        (unit, three)
-        for unit, three in runs
-        if all(result.status is Status.SUCCESS for result in three[needed])
-    ]
-    baseline, incumbent, default = (metric_means([three[at] for _, three in kept]) for at in range(3))
-    holds, baseline_holds = constraint.holds(incumbent, default), constraint.holds(baseline, default)
-    lesser, greater = constraint.sides(incumbent, default)
-    if not math.isfinite(greater - lesser):
-        return ConstraintTest(constraint.text, holds, False, None, None, baseline_holds)
+    """Each of `runs` is a pair, with the baseline's, the incumbent's and the default's result."""
+    own = [(pair.instance, tested, default) for pair, _, tested, default in runs]
+    of_baseline = [(pair.instance, baseline, default) for pair, baseline, _, default in runs]
+    holds, baseline_holds = (constraint.violation_on(each) <= 0 for each in (own, of_baseline))
+    test = ConstraintTest(constraint.text, holds, False, None, None, baseline_holds, constraint.each)
+    kept, instances = constraint.usable(own), constraint.by_instance(own)
+    if not math.isfinite(margin := _margin(constraint, kept)):
+        return test
+    violations = {
+        instance: [min(constraint.violation(*paired_means([run])), 1e9) for run in group]
+        for instance, group in instances.items()
+    }
+    exact = MEASURED.isdisjoint(constraint.metrics)
+    if exact:
+        exceeding = [each for each, group in instances.items() if not constraint.holds(*paired_means(group))]
+        exceeding.sort(key=lambda each: -constraint.violation(*paired_means(instances[each])))
+    else:
+        exceeding = beyond_noise(violations)
+    if exceeding:
+        value = _value(constraint, instances[exceeding[0]])
+        test = replace(test, exceeding=len(exceeding), worst=exceeding[0].name, worst_value=value)
+    if constraint.each:
+        least = min(_margin(constraint, group) for group in instances.values())
+        return replace(test, certain=holds or bool(exceeding), margin=least if math.isfinite(least) else None)
+    interval = _interval(constraint, kept)
+    certain = interval is not None and (interval[0] >= 0 if holds else interval[1] < 0)
+    return replace(test, certain=certain, margin=margin, interval=interval)
+
+
+def _margin(constraint: Constraint, runs: Sequence[Observed]) -> float:
+    lesser, greater = constraint.sides(*paired_means(runs))
+    return greater - lesser
+
+
+def _interval(constraint: Constraint, runs: Sequence[Observed]) -> tuple[float, float] | None:
     names = constraint.metrics
-    values = np.array([[r.metric(name) or 0.0 for r in three[1:] for name in names] for _, three in kept])
+    values = np.array([[(r and r.metric(name)) or 0.0 for r in run[1:] for name in names] for run in runs])
 
     def margins(weights: Floats) -> Floats:
         means = (weights @ values / weights.sum(axis=1, keepdims=True)).tolist()
@@ -38,7 +65,13 @@ def check_constraint(
             np.isclose(sides[:, 0], sides[:, 1], rtol=1e-12, atol=0), 0, sides[:, 1] - sides[:, 0]
         )
 
-    numbers: dict[int, int] = {}
-    interval = infer(margins, [numbers.setdefault(unit, len(numbers)) for unit, _ in kept]).interval
-    certain = interval is not None and (interval[0] >= 0 if holds else interval[1] < 0)
-    return ConstraintTest(constraint.text, holds, certain, greater - lesser, interval, baseline_holds)
+    return infer(margins, sampling_units([Pair(run[0], 0) for run in runs])[0]).interval
+
+
+def _value(constraint: Constraint, runs: Sequence[Observed]) -> str:
+    own, default = paired_means(runs)
+    name = constraint.metrics[0]
+    if constraint.relative and default.get(name) and name in own:
+        change = 100 * (own[name] - default[name]) / abs(default[name])
+        return f"{name} {'+' * (change > 0)}{number(change)}%"
+    return f"{name} {metric_value(name, own.get(name))}"

@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from aparamils.scenario.scoring import Scorer
-from aparamils.validation.findings import FEWEST_UNITS, SIGNIFICANCE
+from aparamils.validation.findings import SIGNIFICANCE
 from aparamils.validation.statistics import student_tail
-from aparamils.validation.subsampling import Floats, infer
+from aparamils.validation.subsampling import Floats, fewest_units, infer, infer_quantile
 
 _QUANTILES = {"median": 0.5, "q90": 0.9}
-_RATIO_MEASURES = ("runtime", "wallclock", "runlength", "speedup")
-_FEWEST_FOR_Q90 = 30
-"""So that three values lie beyond the quantile."""
+RATIO_MEASURES = ("runtime", "wallclock", "runlength", "speedup")
 _UNSEEN_FAILURES = 3.7
 """The upper 95% bound on the expected number of failures, in a sample that has none."""
-_MOST_CAUTION = 4.0
+_MOST_CAUTION = 8.0
 _ROUNDING = 1e-12
-_LEAST_POSITIVE = 1e-9
+LEAST_POSITIVE = 1e-9
+"""What a cost of 0 counts as in a geometric mean."""
+_DECISIVE_Z = 2.8
+"""An effect of this many standard errors is found in four tests of five."""
+_FAINTEST_Z = 0.5
 
 
 class Effect(NamedTuple):
@@ -40,36 +43,40 @@ def measure_effect(
     units: Sequence[int],
     *,
     has_failed: bool = False,
+    share: float = 1.0,
 ) -> Effect:
     """The costs are `Scorer.cost`s, and `units` numbers each pair's instance from 0.
 
-    `has_failed` says that one of the two is known to have failed on some other pair.
+    `has_failed` says that one of the two is known to have failed on some other pair. `share` is this
+    test's part of the significance level.
     """
     a, b = np.asarray(default, float), np.asarray(incumbent, float)
     whole = scorer.score(default), scorer.score(incumbent)
     gain = whole[0].cost - whole[1].cost
     finite = not any(score.failures for score in whole) and math.isfinite(gain)
-    is_ratio = finite and scorer.objective.measure in _RATIO_MEASURES and min(s.cost for s in whole) > 0
+    is_ratio = finite and scorer.objective.measure in RATIO_MEASURES and min(s.cost for s in whole) > 0
 
-    def advantage(weights: Floats) -> Floats:
-        (a_failures, a_costs), (b_failures, b_costs) = scores(scorer, a, weights), scores(scorer, b, weights)
+    def advantage(weights: Floats, levels: Floats | None = None) -> Floats:
+        (a_failures, a_costs), (b_failures, b_costs) = (scores(scorer, x, weights, levels) for x in (a, b))
         difference = np.log(a_costs / b_costs) if is_ratio else a_costs - b_costs
         tied = np.abs(a_costs - b_costs) <= _ROUNDING * np.abs(a_costs)
         by_failures = np.copysign(np.inf, a_failures - b_failures)
         return np.where(a_failures != b_failures, by_failures, np.where(tied, 0.0, difference))
 
     is_mean = scorer.objective.statistic in ("mean", "adj_mean")
-    estimate, p_value, interval = infer(
-        advantage, units, open_ended=is_mean and not is_ratio, caution=_caution(a, b) if is_mean else 1.0
-    )
-    size = max(units) + 1
+    if level := _QUANTILES.get(scorer.objective.statistic):
+        estimate, p_value, interval = infer_quantile(advantage, units, level, share=share)
+    else:
+        caution = _caution(a, b) if is_mean else 1.0
+        estimate, p_value, interval = infer(
+            advantage, units, open_ended=is_mean and not is_ratio, caution=caution, share=share
+        )
     reason = ""
-    if size < FEWEST_UNITS:
-        reason = f"it takes at least {FEWEST_UNITS} test runs"
+    if max(units) + 1 < (fewest := needed_units(scorer, share)) and interval is None:
+        of_tail = "one for the 90% quantile" if scorer.objective.statistic == "q90" else "it"
+        reason = f"{of_tail} takes at least {fewest} test instances"
     elif interval is None or not finite:
         reason = "some runs have no finite cost" if np.isinf([a, b]).any() else "some costs are extreme"
-    elif scorer.objective.statistic == "q90" and size < _FEWEST_FOR_Q90:
-        reason = f"one for the 90% quantile takes at least {_FEWEST_FOR_Q90} instances"
     elif is_ratio:
         low, high = (math.exp(min(700.0, max(-700.0, bound))) for bound in interval)
         if is_mean:
@@ -89,15 +96,31 @@ def measure_effect(
     )
 
 
-def scores(scorer: Scorer, costs: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The failures and the cost of `Scorer.score`, for each row of 0 and 1 that selects costs."""
+def needed_units(scorer: Scorer, share: float = 1.0) -> int:
+    """On fewer instances no difference can be significant."""
+    return fewest_units(_QUANTILES.get(scorer.objective.statistic, 0.5), share)
+
+
+def units_to_settle(units: int, p_value: float) -> int | None:
+    """On how many instances a new test would likely find a difference of the size that was seen.
+
+    None if it is so faint that its size is anybody's guess.
+    """
+    z = NormalDist().inv_cdf(1 - p_value / 2)
+    return None if z < _FAINTEST_Z else int(float(f"{math.ceil(units * (_DECISIVE_Z / z) ** 2):.2g}"))
+
+
+def scores(
+    scorer: Scorer, costs: Floats, weights: Floats, levels: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The failures and the cost of `Scorer.score`, for each row of weights. `levels` replace a quantile's."""
     statistic, failed = scorer.objective.statistic, np.isinf(costs)
     finite = np.where(failed, 0.0, costs)
     failures = weights @ failed.astype(float)
     counts = weights @ np.ones(len(costs)) - failures
     if statistic == "geomean":
         sign = -1.0 if scorer.objective.measure == "score" else scorer.sign
-        logs = np.where(failed, 0.0, np.log(np.maximum(sign * finite, _LEAST_POSITIVE)))
+        logs = np.where(failed, 0.0, np.log(np.maximum(sign * finite, LEAST_POSITIVE)))
         return failures, np.where(counts, sign * np.exp(weights @ logs / np.maximum(1, counts)), 0.0)
     if statistic == "adj_mean":
         below = weights @ (costs < scorer.limit)
@@ -107,7 +130,8 @@ def scores(scorer: Scorer, costs: Floats, weights: Floats) -> tuple[Floats, Floa
         return failures, means
     order = np.argsort(costs)
     ranks = weights[:, order].cumsum(axis=1)
-    quantiles = costs[order][(ranks < np.ceil(_QUANTILES[statistic] * ranks[:, -1:])).sum(axis=1)]
+    level = _QUANTILES[statistic] if levels is None else levels[:, None]
+    quantiles = costs[order][(ranks < level * ranks[:, -1:]).sum(axis=1)]
     return np.where(np.isinf(quantiles), failures, 0.0), np.where(np.isinf(quantiles), means, quantiles)
 
 
@@ -120,7 +144,7 @@ def _caution(a: Floats, b: Floats) -> float:
         return 1.0
     winner, loser = sorted((a, b), key=lambda costs: float((costs / len(costs)).sum()))
     spreads = float(np.log(winner).var()) / (float(np.log(loser).var()) or _ROUNDING)
-    return min(spreads**3, _MOST_CAUTION)
+    return min(min(spreads, _MOST_CAUTION) ** 5, _MOST_CAUTION)
 
 
 def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats, has_failed: bool) -> tuple[float, float]:
@@ -133,7 +157,7 @@ def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats, has_failed: bool) ->
     size, seen = len(a), has_failed or max(a.max(), b.max()) >= scorer.failure_cost
 
     def extra(costs: Floats) -> float:
-        logs = np.log(np.maximum(costs, np.median(costs) / 100 or _LEAST_POSITIVE))
+        logs = np.log(np.maximum(costs, np.median(costs) / 100 or LEAST_POSITIVE))
         spread = float(logs.std(ddof=1)) * math.sqrt(1 + 1 / size)
         distance = math.log(scorer.limit) - float(logs.mean())
         expected = size * student_tail(distance / spread, size - 1) if spread > _ROUNDING else 0.0

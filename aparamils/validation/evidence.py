@@ -1,21 +1,37 @@
 """The figures and the caveats behind a verdict, worded for the terminal and the report alike."""
 
-from collections.abc import Callable
-
-from aparamils.validation.findings import DEFAULT, FEWEST_UNITS, TUNED, ConstraintTest, Findings, Suspicion
-from aparamils.validation.verdict import failed
+from aparamils.validation.findings import (
+    DEFAULT,
+    FEWEST_UNITS,
+    OLD_BUILD,
+    TUNED,
+    Comparison,
+    ConstraintTest,
+    Findings,
+    Suspicion,
+    WrongTestRun,
+)
+from aparamils.validation.verdict import Measured, failed, has_crashes, interval_ends
 from aparamils.wording import count, distinct_numbers, metric_value, number, shown_metrics
 
 Rows = list[tuple[str, str]]
+_OUTCOMES = {
+    "not significant": "no clear difference",
+    "mixed": "no clear difference",
+    "wrong": "wrong answers",
+}
 
 
 def labels(test: Findings) -> tuple[str, str]:
     """Short names for the baseline and for what was tested."""
+    if test.baseline == OLD_BUILD:
+        return "Old build", "New build"
     tested = "Tuned" if test.subject == TUNED else "Short" if "short" in test.subject else "Tested"
     return "Default" if test.baseline == DEFAULT else "Baseline", tested
 
 
-def evidence(test: Findings) -> Rows:
+def evidence(test: Findings, *, brief: bool = False) -> Rows:
+    """A `brief` table leaves out what the verdict says already, and what decides nothing."""
     default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
     baseline, tested = labels(test)
     sides = [
@@ -25,29 +41,64 @@ def evidence(test: Findings) -> Rows:
     alone = test.outcome == "default"
     rows = [("Test runs", f"{test.runs:,} each, on {count(test.instances, 'instance')}")]
     rows += [(label, f"{cost} ({test.objective}), {counts}") for label, cost, counts in sides[: 2 - alone]]
-    if not alone and test.outcome != "wrong":
-        interval = " (95% confidence interval {} to {})".format(*interval_ends(test)) if test.interval else ""
-        if test.speedup is not None:
-            rows.append(("Speed-up", number(test.speedup) + interval))
-        elif test.gain is not None:
-            rows.append(("Gain", number(test.gain, test.unit) + interval))
+    if not (alone or brief or test.outcome == "wrong"):
+        if test.gain is not None and not has_crashes(test):
+            rows.append((gain_label(test), gain_text(test, test.unit, "95% confidence interval ")))
         rows.append(("Test", p_values(test)))
-    return rows + metric_rows(test)
+    return rows + metric_rows(test, brief=brief)
 
 
-def metric_rows(test: Findings) -> Rows:
+def gain_label(found: Measured) -> str:
+    return "Gain" if found.speedup is None else "Speed-up"
+
+
+def gain_text(found: Measured, unit: str, interval: str = "") -> str:
+    """The speed-up or the gain. `interval` stands before the ends of its interval."""
+    if found.gain is None:
+        return "none, as runs failed" if found.outcome != "wrong" else "none"
+    ends = " ({}{} to {})".format(interval, *interval_ends(found)) if found.interval else ""
+    if found.speedup is not None:
+        return number(found.speedup) + ends
+    return (
+        number(found.gain, unit) + ends + ("" if found.percent is None else f", or {number(found.percent)}%")
+    )
+
+
+def outcome_text(found: Comparison) -> str:
+    return "too few instances" if found.too_few else _OUTCOMES.get(found.outcome, found.outcome)
+
+
+def group_table(test: Findings) -> list[list[str]]:
+    """With its heads; empty if there are not several groups."""
+    if len(test.groups) < 2:
+        return []
+    rows = [
+        [
+            group.name,
+            f"{group.instances:,}",
+            *distinct_numbers(group.default_cost, group.incumbent_cost, test.unit),
+            gain_text(group, test.unit),
+            outcome_text(group),
+        ]
+        for group in test.groups
+    ]
+    label = "Speed-up" if any(group.speedup for group in test.groups) else "Gain"
+    return [["Group", "Instances", *labels(test), f"{label} (95% for all groups)", "Verdict"], *rows]
+
+
+def metric_rows(test: Findings, *, brief: bool = False) -> Rows:
     rows = []
     for name in shown_metrics(test.metrics, " ".join(each.text for each in test.constraints)):
         text = metric_value(name, test.metrics[name])
         if test.outcome != "default" and name in test.default_metrics:
             text += f" against {test.baseline}'s {metric_value(name, test.default_metrics[name])}"
         rows.append((name, text))
-    return rows + [("Constraint", _constraint(each)) for each in test.constraints]
+    return rows + [("Constraint", _constraint(each)) for each in test.constraints if not brief]
 
 
 def failures(timeouts: int, crashes: int, wrong: int) -> str:
-    text = f"{count(timeouts, 'timeout')}, {count(crashes, 'crash', 'crashes')}"
-    return f"{text}, {count(wrong, 'wrong answer')}" if wrong else text
+    kinds = [(timeouts, "timeout", ""), (crashes, "crash", "crashes"), (wrong, "wrong answer", "")]
+    return ", ".join(count(*kind) for kind in kinds if kind[0]) or "no failed run"
 
 
 def p_values(test: Findings) -> str:
@@ -59,13 +110,6 @@ def p_values(test: Findings) -> str:
 def p_text(p_value: float) -> str:
     """Rounding must not carry a p-value across the level."""
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if 0.0495 <= p_value < 0.0505 else 2}g}"
-
-
-def interval_ends(test: Findings) -> tuple[str, str]:
-    """With enough digits that an end near a speed-up of 1 is not shown as 1."""
-    assert test.interval is not None
-    show: Callable[[float], str] = number if test.speedup is None else lambda x: distinct_numbers(x, 1.0)[0]
-    return show(test.interval[0]), show(test.interval[1])
 
 
 def caveats(test: Findings) -> list[str]:
@@ -83,19 +127,26 @@ def caveats(test: Findings) -> list[str]:
         )
     if test.outcome in ("default", "unsolved", "wrong"):
         return notes
-    if test.runs < FEWEST_UNITS:
-        notes.append(f"No difference can be significant on fewer than {FEWEST_UNITS} test runs.")
-    elif test.no_interval:
+    if test.no_interval and not (test.too_few or has_crashes(test)):
         notes.append(f"There is no confidence interval, as {test.no_interval}.")
     if test.runs >= FEWEST_UNITS and test.sampled == "runs":
         notes.append(f"This holds for new seeds on {count(test.instances, 'instance')}, not for others.")
-    if test.speedup is not None and failed(test) != (0, 0) and test.outcome != "better":
+    if (
+        test.speedup is not None
+        and failed(test) != (0, 0)
+        and test.outcome != "better"
+        and not has_crashes(test)
+    ):
         notes.append("The speed-up includes the penalty for failed runs.")
+    if test.short_command is False:
+        notes.append(
+            "The target behaved differently without the unchanged values, so the command has them all."
+        )
     return notes
 
 
 def blame_sentence(test: Findings) -> str:
-    if not test.blame:
+    if not test.blame or test.baseline == OLD_BUILD:
         return ""
     effect = "the wrong answers" if test.outcome == "wrong" else "the changed output"
     return f"To blame for {effect}: {', '.join(test.blame)}"
@@ -109,11 +160,12 @@ def remedy_intro(suspicion: Suspicion) -> str:
     )
 
 
-def wrong_run(instance: str, seed: int, answer: str, expected: str, cause: str) -> str:
-    place = f"On {instance} with seed {seed}" if instance else f"With seed {seed}"
-    if expected:
-        return f"{place} the answer is {_brief(answer)}, and the default's is {_brief(expected)}."
-    return f"{place}: {cause.rstrip('.') or f'the answer {_brief(answer)} was rejected'}."
+def wrong_run(run: WrongTestRun, test: Findings | None = None) -> str:
+    place = f"On {run.instance} with seed {run.seed}" if run.instance else f"With seed {run.seed}"
+    answer, reference = _brief(run.answer), OLD_BUILD if test and test.baseline == OLD_BUILD else DEFAULT
+    if run.expected:
+        return f"{place} the answer is {answer}, and {reference}'s is {_brief(run.expected)}."
+    return f"{place}: {run.cause.rstrip('.') or f'the answer {answer} was rejected'}."
 
 
 def _brief(answer: str) -> str:
@@ -123,7 +175,8 @@ def _brief(answer: str) -> str:
 def _constraint(check: ConstraintTest) -> str:
     if check.margin is None:
         return f"{check.text}: {'holds' if check.holds else 'not met, as the runs do not give its metrics'}"
-    text = f"{check.text}: {'holds' if check.holds else 'broken'}, margin {number(check.margin)}"
+    name = check.text + " on each instance" * check.each
+    text = f"{name}: {'holds' if check.holds else 'broken'}, margin {number(check.margin)}"
     return text + (
         " (95% confidence interval {} to {})".format(*map(number, check.interval)) if check.interval else ""
     )

@@ -11,7 +11,8 @@ Outcome = Literal[
 SIGNIFICANCE = 0.05
 FEWEST_UNITS = 6
 """With fewer differences no paired test can reach that level."""
-TUNED, DEFAULT = "The tuned configuration", "the default"
+TUNED, DEFAULT, BASELINE = "The tuned configuration", "the default", "the baseline"
+NEW_BUILD, OLD_BUILD = "The new build", "the old build"
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,11 +66,65 @@ class ConstraintTest:
     interval: tuple[float, float] | None
     """The 95% confidence interval of `margin`."""
     default_holds: bool
+    each: bool = False
+    """Whether it bounds every instance. `holds` and `margin` are then those of the worst one."""
+    exceeding: int = 0
+    """The instances that break the bound, beyond noise."""
+    worst: str = ""
+    """The one that breaks it most."""
+    worst_value: str = ""
+    """Its metric, as in "size +9%" or "memory 3 GB"."""
 
     @property
     def broken(self) -> bool:
         """Whether it fails by more than an interval would excuse."""
-        return not self.holds and (self.certain or self.interval is None)
+        lacks_excuse = self.margin is None if self.each else self.interval is None
+        return not self.holds and (self.certain or lacks_excuse)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two configurations on some pairs, such as those of one group. `Findings` explains the fields."""
+
+    name: str
+    outcome: Outcome
+    runs: int
+    instances: int
+    default_cost: float | None
+    incumbent_cost: float | None
+    speedup: float | None
+    gain: float | None
+    percent: float | None
+    interval: tuple[float, float] | None
+    p_value: float
+    too_few: bool
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The instance on which what was tested fell furthest behind, with both mean costs there."""
+
+    instance: str
+    default_cost: float
+    incumbent_cost: float
+    others: int = 0
+    """How many more instances lost beyond noise."""
+    timed_out: bool = False
+    """Whether a timeout is among its runs, which counts with the cutoff here."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """What `validate --require` decided."""
+
+    require: Literal["better", "no-worse"]
+    margin: float
+    decision: Literal["passed", "worse", "faulty", "undecided"]
+    reason: str
+
+    @property
+    def passed(self) -> bool:
+        return self.decision == "passed"
 
 
 @dataclass(frozen=True)
@@ -123,6 +178,24 @@ class Findings:
     """The incumbent's means."""
     default_metrics: Mapping[str, float] = field(default_factory=dict)
     constraints: tuple[ConstraintTest, ...] = ()
+    percent: float | None = None
+    """`gain` in per cent of the default's cost, where all costs have one sign."""
+    too_few: bool = False
+    """Whether no difference at all could have been significant."""
+    needed_instances: int | None = None
+    """How many test instances, or runs if those are `sampled`, would likely settle an open outcome."""
+    both_solved: Comparison | None = None
+    """Without the penalties, where those would mislead or leave no interval."""
+    worst: Loss | None = None
+    groups: tuple[Comparison, ...] = ()
+    """Their p-values and intervals allow for the number of groups."""
+    baseline_test: Comparison | None = None
+    """A baseline of the user's own, against the default."""
+    short_command: bool | None = None
+    """Whether the target did the same when given only the changed values; None if that was not tried."""
+    gate: Gate | None = None
+    changed_program: tuple[str, ...] = ()
+    """If the target is not the one that was tuned, the files of which at least one has changed."""
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """A pickle of format 1 lacks the later fields."""

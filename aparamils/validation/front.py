@@ -18,7 +18,7 @@ from aparamils.validation.record import with_lists
 from aparamils.validation.signs import find_sign
 from aparamils.validation.sitting import Sitting
 from aparamils.validation.suspicion import states_cost
-from aparamils.validation.validation import run_test_pairs
+from aparamils.validation.validation import planned_pairs, run_pairs
 
 _FEWEST_PAIRS = 2
 
@@ -66,13 +66,14 @@ async def validate_front(
 ) -> FrontTest | None:
     """None if no pair was completed by all of them."""
     sitting, default = Sitting(broker, scenario), scenario.space.default
-    rows, planned = await run_test_pairs(sitting, [default, *configurations], wall, _FEWEST_PAIRS, progress)
+    pairs = planned_pairs(scenario)
+    rows = dict(await run_pairs(sitting, [default, *configurations], pairs, wall, _FEWEST_PAIRS, progress))
     if not rows:
         return None
     usual = outputs_of([(pair, row[default]) for pair, row in rows.items()])
     habits = Habits(usual) if usual and not broker.referee.checks else None
     first, *points = (_point(sitting, rows, each, habits) for each in (default, *configurations))
-    return FrontTest(len(rows), planned, len({pair.instance for pair in rows}), first, tuple(points))
+    return FrontTest(len(rows), len(pairs), len({pair.instance for pair in rows}), first, tuple(points))
 
 
 def _point(

@@ -6,8 +6,29 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from aparamils.validation.findings import ConstraintTest, Findings, PairResult, Suspicion, WrongTestRun
+from aparamils.validation.findings import (
+    Comparison,
+    ConstraintTest,
+    Findings,
+    Gate,
+    Loss,
+    PairResult,
+    Suspicion,
+    WrongTestRun,
+)
 from aparamils.validation.verdict import verdict
+
+_RECORDS: dict[str, type] = {
+    "pairs": PairResult,
+    "wrong_examples": WrongTestRun,
+    "constraints": ConstraintTest,
+    "suspicion": Suspicion,
+    "both_solved": Comparison,
+    "worst": Loss,
+    "groups": Comparison,
+    "baseline_test": Comparison,
+    "gate": Gate,
+}
 
 
 @dataclass(frozen=True)
@@ -32,16 +53,13 @@ class Validation(Findings):
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Validation:
-        """Fields that format 1 lacks keep their defaults."""
-        values = {field.name: _with_tuples(data[field.name]) for field in fields(cls) if field.name in data}
-        for name, record in (
-            ("pairs", PairResult),
-            ("wrong_examples", WrongTestRun),
-            ("constraints", ConstraintTest),
-        ):
-            values[name] = tuple(record(**each) for each in values.get(name, ()))
-        if values.get("suspicion"):
-            values["suspicion"] = Suspicion(**values["suspicion"])
+        """Fields that an earlier format lacks keep their defaults."""
+        values = {field.name: with_tuples(data[field.name]) for field in fields(cls) if field.name in data}
+        for name, record in _RECORDS.items():
+            if isinstance(stored := values.get(name), tuple):
+                values[name] = tuple(record(**each) for each in stored)
+            elif stored:
+                values[name] = record(**stored)
         return cls(**values)
 
 
@@ -51,7 +69,7 @@ def with_lists(data: Any) -> Any:
     return list(map(with_lists, data)) if isinstance(data, tuple) else data
 
 
-def _with_tuples(data: Any) -> Any:
+def with_tuples(data: Any) -> Any:
     if isinstance(data, dict):
-        return {key: _with_tuples(value) for key, value in data.items()}
-    return tuple(map(_with_tuples, data)) if isinstance(data, list) else data
+        return {key: with_tuples(value) for key, value in data.items()}
+    return tuple(map(with_tuples, data)) if isinstance(data, list) else data

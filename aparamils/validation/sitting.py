@@ -12,8 +12,10 @@ from aparamils.validation.batch import Row
 
 # Fixed, so that sessions with different seeds are tested alike.
 _PAIR_SEED = "validation"
-_MEASURED = {"runtime", "wallclock", "score", "speedup", "cpu", "wall", "memory"}
+MEASURED = {"runtime", "wallclock", "score", "speedup", "cpu", "wall", "memory"}
 _MOST_OUTPUTS = 1000
+
+Rows = list[tuple[Pair, Row]]
 
 
 def validation_pairs(scenario: Scenario) -> PairList:
@@ -36,7 +38,7 @@ def is_measured(scenario: Scenario) -> bool:
     """Whether the machine's state affects the cost, a constraint or the trade-off."""
     objective = scenario.objective
     names = {objective.measure, objective.versus, *(n for each in scenario.constraints for n in each.metrics)}
-    return scenario.target.anytime or bool(names & _MEASURED)
+    return scenario.target.anytime or not MEASURED.isdisjoint(names)
 
 
 class Sitting:
@@ -71,7 +73,7 @@ class Sitting:
             r.captime >= cutoff if r.status is Status.TIMEOUT else r.status is not Status.SUCCESS for r in own
         )
 
-    async def judged(self, rows: dict[Pair, Row]) -> dict[Pair, Row]:
+    async def judged(self, rows: Rows) -> Rows:
         """With each wrong run marked, and each disputed one as a crash.
 
         The referee's own review would mark all runs of a configuration that was wrong once.
@@ -84,4 +86,4 @@ class Sitting:
         def marked(key: RunKey, result: RunResult) -> RunResult:
             return replace(result, status=statuses[key], value=None) if key in statuses else result
 
-        return {pair: {c: marked((c.id, pair), r) for c, r in row.items()} for pair, row in rows.items()}
+        return [(pair, {c: marked((c.id, pair), r) for c, r in row.items()}) for pair, row in rows]

@@ -35,7 +35,9 @@ class Program:
 
     async def run(self, request):
         self.ran.append(request)
-        seconds, fields = self.behave(int(request.instance.name), **request.values)
+        seconds, fields = self.behave(
+            int(request.instance.name), **{**SPACE.default.active, **request.values}
+        )
         text = fields.pop("prints", "")
         fields = {"status": Status.SUCCESS, "output": Output(len(text), text, text, text), **fields}
         await anyio.sleep(seconds)
@@ -74,7 +76,7 @@ def test_the_cache_serves_only_what_the_target_computes(subject_to, again):
         lambda at, fast, **_: (1, {"value": at - fast}), measure="quality", subject_to=subject_to
     )
     assert program.test(fast=1).gain == program.test(fast=1).gain == 1
-    assert len(program.ran) == 24 + again
+    assert sum(len(request.values) == 5 for request in program.ran) == 24 + again
 
 
 def test_a_deterministic_run_counts_once_under_any_seeds():

@@ -71,9 +71,28 @@ def test_removing_ten_timeouts_in_fifty_is_a_gain_although_all_else_is_slower():
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
-def test_a_large_gain_shows_on_six_very_different_instances(statistic):
-    default = [0.01, 0.1, 0.3, 1, 8, 60]
-    assert effect(default, [t / 9 for t in default], statistic=statistic).p_value < 0.05
+def test_a_large_gain_shows_on_the_fewest_instances_however_different_and_not_on_fewer(statistic):
+    default = np.geomspace(0.01, 60, 40 if statistic == "q90" else 6)
+    assert effect(default, default / 9, statistic=statistic).p_value < 0.05
+    assert effect(default[1:], default[1:] / 9, statistic=statistic).p_value >= 0.05
+
+
+@pytest.mark.parametrize(
+    ("statistic", "z", "size", "tests"), [("q90", 1.28155, 40, 80), ("median", 0, 10, 200)]
+)
+def test_equal_quantiles_are_no_gain_where_the_spreads_differ(statistic, z, size, tests):
+    hardness = np.random.default_rng(1).normal(0, 1, (tests, size)) - z
+    found = [effect(np.exp(0.3 * each), np.exp(each), statistic=statistic) for each in hardness]
+    assert sum(each.p_value < 0.05 and each.direction > 0 for each in found) <= 0.025 * tests
+
+
+def test_a_share_of_the_level_raises_the_p_value_and_widens_the_interval():
+    default, tuned = np.exp(np.random.default_rng(0).normal([[0.3], [0]], 0.2, (2, 30))).tolist()
+    whole, part = (
+        measure_effect(Scorer(Objective(), math.inf), default, tuned, range(30), share=s) for s in (1, 0.1)
+    )
+    assert part.p_value == pytest.approx(10 * whole.p_value)
+    assert part.interval[0] < whole.interval[0] < whole.interval[1] < part.interval[1]
 
 
 def test_there_is_no_interval_where_the_sample_cannot_support_one():
