@@ -1,4 +1,4 @@
-"""A session's runs, trajectory, wrong answers and front as tables."""
+"""A session's configurations, and its runs, trajectory, wrong answers and front as tables."""
 
 import csv
 import io
@@ -7,13 +7,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
+from aparamils.analysis import overview
+from aparamils.analysis.ablation.record import load_ablation
+from aparamils.errors import AparamilsError, InputError
 from aparamils.runs.records import Instance, RunRequest
 from aparamils.scenario.model import Scenario
 from aparamils.session.events import Incumbent, RunRecord
+from aparamils.session.reading import StoredSession
 from aparamils.session.result import FrontPoint, Result, WrongAnswer
-from aparamils.space.configuration import spell
+from aparamils.space.configuration import Value, spell
 from aparamils.space.parameter import NUMBER
 from aparamils.targets.command import repeat_line
+from aparamils.validation.short_command import short_command
+from aparamils.validation.verdict import finding
 from aparamils.wording import shell_line
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # some spreadsheets obey the full-width signs too
@@ -25,6 +31,31 @@ COLUMNS = {
     "wrong": [*(field.name for field in fields(WrongAnswer)), "blame"],
     "front": [*(field.name for field in fields(FrontPoint)), "test_cost", "test_metrics"],
 }
+
+
+def exported_configuration(
+    session: StoredSession, what: str
+) -> tuple[Mapping[str, Value], list[str] | None, str]:
+    """The values and the command of the "incumbent", "recommendation" or "short", and any doubt about it."""
+    scenario, result = session.scenario, session.result
+    if what == "incumbent":
+        values = session.require_incumbent().active
+        remark, doubt = overview.command_remark(result), overview.headline(scenario, result)
+        return values, result.command, remark and f"this is the search's result, {remark}. {doubt}"
+    if what == "recommendation":
+        advice = overview.recommendation(scenario, result)
+        if not advice.configuration:
+            raise AparamilsError(f"nothing can be recommended. {advice.reason}", where=str(session.folder))
+        given, doubt = advice.values, "" if advice.tested else advice.reason
+    else:
+        ablation = load_ablation(session.folder, session.require_incumbent())
+        if ablation is None or ablation.short is None:
+            cause = ablation.conclusion if ablation else "`aparamils ablate` finds one."
+            raise InputError("this session has no short command", cause, where=str(session.folder))
+        test, given = ablation.test, ablation.values
+        doubt = "the short command is untested" if test is None else "" if test.significant else finding(test)
+    values = {name: value for name, value in scenario.space.complete(given).active.items() if name in given}
+    return values, short_command(scenario, values), doubt
 
 
 def records(scenario: Scenario, result: Result, table: str) -> list[dict[str, Any]]:

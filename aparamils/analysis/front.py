@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from aparamils.analysis.ablation.record import changed_values
+from aparamils.scenario.changes import changes
 from aparamils.scenario.model import Scenario
 from aparamils.session.result import Result
 from aparamils.space.parameter import plain
@@ -104,7 +104,7 @@ class Front:
             metrics,
             {name: plain(value) for name, value in configuration.active.items()},
             tuned_command(self._scenario.spec, configuration.active),
-            settings(changed_values(self._scenario, configuration)),
+            settings(changes(self._scenario.space, self._scenario.space.default, configuration)),
             configuration == self._scenario.space.default,
             faults=faults,
         )

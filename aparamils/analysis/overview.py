@@ -1,15 +1,19 @@
 """What the terminal summary and the report both say about a session."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from aparamils.analysis.unsolved import unsolved_headline
+from aparamils.scenario.changes import changes
 from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.model import Scenario
 from aparamils.session.result import STOP_REASONS, Answers, Result, WrongAnswer
 from aparamils.space.configuration import spell
 from aparamils.targets.command import options_file_text
-from aparamils.validation.verdict import answers_note, finding
+from aparamils.validation.effect import RATIO_MEASURES
+from aparamils.validation.findings import BASELINE, DEFAULT
+from aparamils.validation.recommendation import Recommendation, Share, recommend
+from aparamils.validation.verdict import answers_note, finding, remarks
 from aparamils.wording import (
     cost_unit,
     count,
@@ -20,21 +24,24 @@ from aparamils.wording import (
     shown_metrics,
 )
 
-_NOTABLE_SHARE = 0.03
+
+def recommendation(scenario: Scenario, result: Result) -> Recommendation:
+    """A result that an earlier release pickled has none of its own."""
+    incumbent = None if result.incumbent is None else scenario.space.complete(result.incumbent)
+    return result.recommendation or recommend(
+        scenario, incumbent, result.validation, feasible=result.feasible
+    )
 
 
 def headline(scenario: Scenario, result: Result) -> str:
+    """The reason for the recommendation. Unless there are changes to make, it starts with what to do."""
     if result.incumbent is None and not result.validation:
         return unsolved_headline(scenario, result)
+    advice = recommendation(scenario, result)
     if not result.feasible:
-        return f"Nothing that the search tried meets the constraints. {_nearest_miss(scenario, result)}"
-    if result.validation:
-        return finding(result.validation)
-    if not result.changed:
-        return "The search has found nothing better than the default."
-    if scenario.test is None:
-        return "The tuned configuration is not validated, as the scenario has no test instances."
-    return "The tuned configuration is not validated: only training runs speak for it."
+        miss = _nearest_miss(scenario, result)
+        return f"{advice.headline} Nothing that the search tried meets the constraints. {miss}"
+    return advice.reason
 
 
 def qualifications(scenario: Scenario, result: Result) -> list[str]:
@@ -42,7 +49,8 @@ def qualifications(scenario: Scenario, result: Result) -> list[str]:
     test, answers = result.validation, result.answers
     said = []
     if test and not result.feasible and test.outcome != "infeasible":
-        said.append(finding(test, "On the test instances the nearest miss"))
+        said.append(finding(test, "On the test instances the nearest miss", advise=False))
+    said += remarks(test) if test else []
     if result.front and result.changed and (versus := scenario.objective.versus):
         own, default = (
             (test.metrics, test.default_metrics) if test else (result.metrics, result.default_metrics)
@@ -64,13 +72,14 @@ def qualifications(scenario: Scenario, result: Result) -> list[str]:
 
 def _shortfall(scenario: Scenario, result: Result) -> str:
     shared, sign = result.train_comparison, scenario.scorer.sign
-    if not result.changed or shared is None or not shared.runs:
+    name = DEFAULT if scenario.baseline == scenario.space.default else BASELINE
+    if not recommendation(scenario, result).changes or shared is None or not shared.runs:
         return ""
     default, tuned = shared.default_cost, shared.incumbent_cost
     if default is None or (tuned is not None and sign * tuned < sign * default):
         return ""
     costs = distinct_numbers(tuned, default, cost_unit(scenario.objective.measure))
-    relation = "no better than the default" if tuned == default else "no better than the default, but worse"
+    relation = f"no better than {name}{'' if tuned == default else ', but worse'}"
     pairs = count(shared.runs, "training pair")
     return f"On the {pairs} that both ran, the result is {relation}: {costs[0]} against {costs[1]}."
 
@@ -85,17 +94,22 @@ def _nearest_miss(scenario: Scenario, result: Result) -> str:
         return f"misses {constraint.text}{by}, with {means}"
 
     broken = [each for each in scenario.constraints if not each.holds(result.metrics, result.default_metrics)]
+    if not broken and (bounds := scenario.objective.subject_to_each):
+        return f"The nearest miss, shown below, misses {' or '.join(bounds)} on some instance."
     return f"The nearest miss, shown below, {' and '.join(map(miss, broken or scenario.constraints))}."
 
 
 def metric_names(scenario: Scenario, known: Iterable[str]) -> list[str]:
     """The metrics that are worth a place beside the cost."""
     objective = scenario.objective
-    names = shown_metrics(known, " ".join([*objective.subject_to, objective.versus or ""]))
+    names = shown_metrics(
+        known, " ".join([*objective.subject_to, *objective.subject_to_each, objective.versus or ""])
+    )
     return [name for name in names if name != objective.measure]
 
 
-def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
+def search_facts(scenario: Scenario, result: Result, *, brief: bool = False) -> list[tuple[str, str]]:
+    """`brief` leaves out the figures from training."""
     counts = result.counts
     kinds = [
         f"{counts.executed:,} executed",
@@ -113,6 +127,10 @@ def search_facts(scenario: Scenario, result: Result) -> list[tuple[str, str]]:
         ),
         ("Runs", ", ".join(kind for index, kind in enumerate(kinds) if not index or kind[0] != "0")),
     ]
+    if result.more_budget is not None and result.stop_reason not in ("unfinished", "exhausted"):
+        facts.append(("More budget", f"is {'likely' if result.more_budget else 'unlikely'} to pay"))
+    if brief:
+        return facts
     if result.incumbent is not None and result.train_runs:
         cost = number(result.train_cost, cost_unit(scenario.objective.measure))
         facts.append(("Training", f"{cost} ({result.objective}) on {count(result.train_runs, 'run')}"))
@@ -147,22 +165,47 @@ def command_remark(result: Result) -> str:
         return "the nearest miss"
     if outcome == "wrong":
         return "the best that gave no wrong answer"
-    return {"suspect": "under suspicion", "infeasible": "which breaks a constraint"}.get(outcome, "")
+    remarks = {"suspect": "under suspicion", "infeasible": "which breaks a constraint"}
+    is_kept = result.recommendation and not result.recommendation.changes and outcome not in ("", "default")
+    return remarks.get(outcome, "not recommended" if is_kept else "")
 
 
-def changes(scenario: Scenario, result: Result) -> list[tuple[str, str, str]]:
-    """The name, default and tuned value of each changed parameter."""
-    space = scenario.space
-    tuned = space.complete(result.incumbent or {}).active
-    return [
-        (name, spell(space.parameters[space.index[name]].default), spell(tuned[name]))
-        for name in result.changed
-    ]
+class Change(NamedTuple):
+    name: str
+    old: str
+    new: str
+    share: float | None
+    without: str
+    """What taking it back cost; empty if that was not measured."""
 
 
-def important(result: Result) -> list[tuple[str, float]]:
-    shares = result.importance if result.incumbent is not None else {}
-    return [(name, share) for name, share in shares.items() if share >= _NOTABLE_SHARE][:5]
+def change_rows(scenario: Scenario, result: Result) -> list[Change]:
+    """The incumbent's changes to the baseline, the most valuable first."""
+    space, baseline = scenario.space, scenario.baseline
+    changed = changes(space, baseline, space.complete(result.incumbent or {}))
+    # A parameter that goes with its parent has a share of its own as well.
+    shares = {
+        name: share for share in sorted(result.shares, key=lambda s: -len(s.names)) for name in share.names
+    }
+    order = {id(share): rank for rank, share in enumerate(result.shares)}
+    rows = []
+    for name in sorted(changed, key=lambda name: order.get(id(shares.get(name)), len(order))):
+        share, old = shares.get(name), spell(baseline.assignment[space.index[name]])
+        without = _without(scenario, share) if share else ""
+        rows.append(Change(name, old, spell(changed[name]), share.share if share else None, without))
+    return rows
+
+
+def _without(scenario: Scenario, share: Share) -> str:
+    cost, without, bound = share.cost, share.cost_without, "at least " * share.at_least
+    if cost is None or without is None:
+        text = "runs fail"
+    elif scenario.objective.measure in RATIO_MEASURES and cost > 0:
+        text = f"{bound}{number(without / cost)} times as long"
+    else:
+        costs = distinct_numbers(without, cost, cost_unit(scenario.objective.measure))
+        text = f"{bound}{costs[0]} in place of {costs[1]}"
+    return f"{text}, on {count(share.runs, 'training run')}"
 
 
 def options_file(scenario: Scenario, values: Mapping[str, Any]) -> str:

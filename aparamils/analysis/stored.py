@@ -10,6 +10,7 @@ from aparamils.analysis.ablation.record import Ablation, save_ablation
 from aparamils.analysis.ablation.stages import ablate
 from aparamils.errors import AparamilsError, InputError
 from aparamils.formats.load import override
+from aparamils.scenario.model import Scenario
 from aparamils.session.reading import StoredSession
 from aparamils.store.files import write_atomically, writing
 from aparamils.store.folder import SessionFolder
@@ -56,13 +57,20 @@ def write_report(session: StoredSession, path: Path | None = None) -> Path:
     return path
 
 
-def write_output(session: StoredSession, path: Path, text: str) -> None:
-    own = SessionFolder(session.folder)
-    kept = (own.database, own.result, own.trajectory, session.cache, session.scenario.source)
+def check_output(source: StoredSession | Scenario, path: Path, flag: str = "--output") -> None:
+    if isinstance(source, Scenario):
+        kept, owner = [source.source], "this is the scenario's file"
+    else:
+        own, owner = SessionFolder(source.folder), "this file belongs to the session"
+        kept = [own.database, own.result, own.trajectory, source.cache, source.scenario.source]
     if os.path.realpath(path) in (os.path.realpath(file) for file in kept if file):
-        raise InputError("this file belongs to the session", "Give another --output.", where=str(path))
+        raise InputError(owner, f"Give another {flag}.", where=str(path))
     if path.is_dir() or not path.parent.is_dir():
-        raise InputError("--output needs a file's name in a folder that exists", where=str(path))
+        raise InputError(f"{flag} needs a file's name in a folder that exists", where=str(path))
+
+
+def write_output(source: StoredSession | Scenario, path: Path, text: str, flag: str = "--output") -> None:
+    check_output(source, path, flag)
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
         with writing(path):
             path.write_text(text, "utf-8", "backslashreplace")

@@ -11,11 +11,11 @@ from aparamils.analysis import overview
 from aparamils.analysis.front import Front
 from aparamils.cli.output import say, say_prose, say_table, short_path
 from aparamils.scenario.model import Scenario
-from aparamils.session.result import FailureSummary, Result, WrongAnswer
+from aparamils.session.result import FailureSummary, Result
 from aparamils.space.parameter import plain
 from aparamils.validation import evidence as words
 from aparamils.validation.findings import Findings, Suspicion, WrongTestRun
-from aparamils.validation.verdict import answers_note, finding
+from aparamils.validation.verdict import answers_note, finding, remarks
 from aparamils.wording import printable, shell_line
 
 _MOST_POINTS = 10
@@ -23,49 +23,75 @@ _LONGEST_CHANGES = 60
 
 
 def say_summary(scenario: Scenario, result: Result) -> None:
+    advice = overview.recommendation(scenario, result)
+    if advice.changes:
+        is_function = scenario.target.function is not None
+        say(
+            advice.headline,
+            f"  {advice.changes!r}" if is_function else f"  {shell_line(advice.arguments)}",
+            "",
+        )
     for sentence in (overview.headline(scenario, result), *overview.qualifications(scenario, result)):
         say_prose(sentence)
     if result.validation:
-        say_evidence(result.validation)
+        say_evidence(result.validation, brief=True)
+    if advice.changes:
+        _say_changes(scenario, result)
+        say_command("Command", scenario, advice.command, advice.values)
+    elif not result.feasible and result.incumbent is not None:
+        say_command("Command", scenario, result.command, result.incumbent, ", the nearest miss")
     if result.front:
         _say_front(scenario, Front(scenario, result))
     say("", "Search")
-    say_table(overview.search_facts(scenario, result))
+    say_table(overview.search_facts(scenario, result, brief=result.validation is not None))
     _say_wrong_answers(result)
     _say_failures(result.failures)
-    if result.changed:
-        say("", f"Changed parameters ({len(result.changed)} of {len(scenario.space.parameters)})")
-        say_table([(name, old, "->", new) for name, old, new in overview.changes(scenario, result)])
-    if important := overview.important(result):
-        say("", "Seemed to matter most")
-        say_prose(", ".join(f"{name} ({share:.0%})" for name, share in important), "  ")
-    if result.incumbent is not None:
-        remark = overview.command_remark(result)
-        say_command("Command", scenario, result.command, result.incumbent, remark and f", {remark}")
     if result.out is not None:
         folder = short_path(result.out)
+        steps = [(f"aparamils report {folder}", "")]
+        if len(advice.changes) > 1:
+            steps.insert(0, (f"aparamils ablate {folder}", "# the gain with fewer changes"))
+        if remark := result.incumbent is not None and overview.command_remark(result):
+            steps.append((f"aparamils export {folder}", f"# the search's result, {remark}"))
         say("", f"Saved in {folder}. Next:")
-        if len(result.changed) > 1:
-            say(f"  aparamils ablate {folder}")
-        say(f"  aparamils report {folder}")
+        say_table(steps)
+
+
+def _say_changes(scenario: Scenario, result: Result) -> None:
+    rows = overview.change_rows(scenario, result)
+    say("", f"Changed parameters ({len(rows)} of {len(scenario.space.parameters)})")
+    say_table(
+        [
+            (
+                *(row.name, row.old, "->", row.new),
+                "" if row.share is None else f"{row.share:4.0%} of the gain",
+                f"(without it {row.without})" if row.without and len(rows) > 1 else "",
+            )
+            for row in rows
+        ]
+    )
 
 
 def say_test(test: Findings, subject: str | None = None) -> None:
-    say_prose(finding(test, subject))
-    say_prose(answers_note(test))
+    gate = [test.gate.reason] if test.gate else []
+    for sentence in (*gate, finding(test, subject), *remarks(test), answers_note(test)):
+        say_prose(sentence)
     say_evidence(test)
 
 
-def say_evidence(test: Findings) -> None:
+def say_evidence(test: Findings, *, brief: bool = False) -> None:
     say("")
-    say_table(words.evidence(test))
+    say_table(words.evidence(test, brief=brief))
     for caveat in words.caveats(test):
         say_prose(caveat, "  ")
+    if groups := words.group_table(test):
+        say("")
+        say_table(groups)
     if test.suspicion:
         _say_outputs(test.suspicion, words.labels(test))
     for run in test.wrong_examples[:1]:
         say("")
-        _say_wrong_run(run)
+        _say_wrong_run(run, test)
     if blame := words.blame_sentence(test):
         say("")
         say_prose(blame, "  ")
@@ -100,8 +126,8 @@ def _say_outputs(suspicion: Suspicion, labels: tuple[str, str]) -> None:
     say_table([(a, "|", b) for a, b in zip_longest(left, right, fillvalue="")])
 
 
-def _say_wrong_run(run: WrongTestRun | WrongAnswer) -> None:
-    say_prose(words.wrong_run(run.instance, run.seed, run.answer, run.expected, run.cause), "  ")
+def _say_wrong_run(run: WrongTestRun, test: Findings | None = None) -> None:
+    say_prose(words.wrong_run(run, test), "  ")
     if run.command:
         say(f"  To repeat it: {run.command}")
 

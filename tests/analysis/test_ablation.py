@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import Scripted, choices
 
-from aparamils.analysis.ablation.record import load_ablation, needed_values, save_ablation
+from aparamils.analysis.ablation.record import load_ablation, save_ablation
 from aparamils.analysis.ablation.stages import ablate
 from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
@@ -16,6 +16,7 @@ from aparamils.runs.cache import RunCache
 from aparamils.scenario.changes import moves_towards
 from aparamils.simulation.clock import run_in_virtual_time
 from aparamils.simulation.landscape import SimulatedRunner
+from aparamils.validation.short_command import needed_values
 
 BIT = [0, 1]
 

@@ -8,11 +8,10 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from aparamils.scenario.model import Scenario
-from aparamils.scenario.placeholders import PLACEHOLDER
 from aparamils.space.configuration import Configuration, Value
 from aparamils.store.files import write_atomically
-from aparamils.validation.record import Validation
+from aparamils.validation.findings import DEFAULT, Comparison
+from aparamils.validation.record import Validation, with_tuples
 from aparamils.wording import count, settings
 
 KEPT_SHARE = 0.95
@@ -35,7 +34,17 @@ class Step:
 
 
 @dataclass(frozen=True)
+class Rung(Comparison):
+    """The first few changes together, against the baseline."""
+
+    changes: dict[str, Value]
+    feasible: bool
+
+
+@dataclass(frozen=True)
 class Ablation:
+    """Here too "default" stands for the baseline."""
+
     incumbent_id: str
     runs: int
     """Training pairs behind each cost."""
@@ -51,11 +60,14 @@ class Ablation:
     test: Validation | None
     """The short configuration against the default."""
     default_metrics: dict[str, float] = field(default_factory=dict)
+    ladder: tuple[Rung, ...] = ()
+    """By rising number of changes: on the pairs of `test` if there is one, or else on the training pairs."""
+    baseline: str = DEFAULT
 
     @property
     def conclusion(self) -> str:
         if self.short is None:
-            return f"On {count(self.runs, 'training run')} the incumbent gains nothing on the default."
+            return f"On {count(self.runs, 'training run')} the incumbent gains nothing on {self.baseline}."
         total = len({name for step in self.steps for name in step.changes})
         kept = len(self.short.changes)
         if kept >= total:
@@ -76,6 +88,9 @@ class Ablation:
     def from_json(cls, data: Mapping[str, Any]) -> Ablation:
         values = {each.name: data[each.name] for each in fields(cls) if each.name in data}
         values["steps"] = tuple(Step(**step) for step in data["steps"])
+        values["ladder"] = tuple(
+            Rung(**rung | {"interval": with_tuples(rung["interval"])}) for rung in data.get("ladder", ())
+        )
         values["short"] = data["short"] and Step(**data["short"])
         values["test"] = data["test"] and replace(Validation.from_json(data["test"]), subject=SHORT)
         return cls(**values)
@@ -92,21 +107,3 @@ def load_ablation(folder: Path, incumbent: Configuration | None) -> Ablation | N
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return ablation if incumbent and ablation.incumbent_id == incumbent.id else None
-
-
-def changed_values(scenario: Scenario, configuration: Configuration) -> dict[str, Value]:
-    space = scenario.space
-    defaults = space.default.assignment
-    return {
-        name: value for name, value in configuration.active.items() if value != defaults[space.index[name]]
-    }
-
-
-def needed_values(scenario: Scenario, configuration: Configuration) -> dict[str, Value]:
-    """The changed values, and those that the call cannot do without: all, for wrappers and functions."""
-    command = scenario.target.command
-    if not command:
-        return dict(configuration.active)
-    placed = {key.partition(".")[2] for word in command for key in PLACEHOLDER.findall(word)}
-    needed = placed | changed_values(scenario, configuration).keys()
-    return {name: value for name, value in configuration.active.items() if name in needed}

@@ -1,22 +1,18 @@
-"""Walks from the default to the incumbent, greatest gain first, and then drops what is not needed."""
+"""Walks from the baseline to the incumbent, greatest gain first, and then drops what is not needed."""
 
 import math
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
-from aparamils.analysis.ablation.record import (
-    KEPT_SHARE,
-    Step,
-    changed_values,
-)
+from aparamils.analysis.ablation.record import KEPT_SHARE, Step
 from aparamils.errors import InputError
 from aparamils.runs.records import RunResult
-from aparamils.scenario.changes import moves_towards
+from aparamils.scenario.changes import changes, moves_towards, reversions
 from aparamils.scenario.pairs import PairList
 from aparamils.scenario.scoring import Score, metric_means
 from aparamils.space.configuration import Configuration
 from aparamils.validation.batch import run_batch
-from aparamils.validation.sitting import Sitting, distinct_pairs
+from aparamils.validation.sitting import Rows, Sitting, distinct_pairs
 from aparamils.validation.validation import FEWEST_PAIRS
 
 _SHARE_PER_STEP = 0.125
@@ -41,18 +37,21 @@ class Walk:
         self._pairs = distinct_pairs(
             scenario, PairList(scenario.train, scenario.target, scenario.search.seed), runs
         )
-        self._default = scenario.space.default
+        self._baseline = scenario.baseline
+        is_named = any(each.relative for each in scenario.constraints)
+        self._reference = scenario.space.default if is_named else self._baseline
+        """What `default.NAME` in a constraint stands for."""
         self._goal = goal
         self._wall = wall
         self._start = self._broker.ledger.wall
         self._progress = progress
         self._results: dict[Configuration, list[RunResult]] = {}
         self.size = 0
-        self.path = [self._default]
+        self.path = [self._baseline]
         self.short: Configuration | None = None
 
     async def measure_ends(self, wall: float, at_least: int) -> None:
-        ends = [self._default, self._goal]
+        ends = [self._baseline, self._goal, self._reference]
         size = len(self._pairs)
         self._results = await self._run(ends, size, wall=wall, at_least=min(size, at_least))
         self.size = len(self._results[self._goal])
@@ -78,7 +77,7 @@ class Walk:
         """
         if self._sitting.measured and len(self.path) > 2:
             self._sitting = Sitting(self._broker, self._scenario)
-            results = await self._run(self.path, self.size, wall=wall)
+            results = await self._run([*self.path, self._reference], self.size, wall=wall)
             if (size := len(results[self._goal])) >= min(self.size, FEWEST_PAIRS):
                 self._results, self.size = results, size
         self.short = next(filter(self._keeps_gain, self.path), None)
@@ -86,8 +85,7 @@ class Walk:
     async def prune(self) -> None:
         """An early step may be needless once later ones are made, so try taking each back."""
         while self.short is not None:
-            moves = moves_towards(self._scenario.space, self.short, self._default)
-            shorter = [move for move in moves if self._changes(move) < self._changes(self.short)]
+            shorter = reversions(self._scenario.space, self.short, self._baseline)
             if not shorter or not self._keeps_gain(
                 best := await self._best(shorter, self.short, feasible=True)
             ):
@@ -95,16 +93,16 @@ class Walk:
             self.short = best
 
     def step(self, before: Configuration, after: Configuration) -> Step:
-        index = self._scenario.space.index
-        changes = {
-            name: value for name, value in after.active.items() if value != before.assignment[index[name]]
-        }
-        # A value that moved while inactive shows when it starts to count.
-        changes |= {n: v for n, v in changed_values(self._scenario, after).items() if n not in before.active}
+        changed = changes(self._scenario.space, before, after)
         results = self._results[after]
         cost, means = self._scorer.reported(self._score(results)), metric_means(results)
         wrong = self._broker.referee.is_wrong(after)
-        return Step(changes, cost, self._share(after), means, self._is_feasible(results), wrong)
+        return Step(changed, cost, self._share(after), means, self._is_feasible(results), wrong)
+
+    def rows(self) -> Rows:
+        """The results of all that ran on every training pair."""
+        pairs = enumerate(self._pairs[: self.size])
+        return [(pair, {each: results[at] for each, results in self._results.items()}) for at, pair in pairs]
 
     async def _best(
         self, candidates: list[Configuration], current: Configuration, *, feasible: bool = False
@@ -160,7 +158,7 @@ class Walk:
         self._progress(min(1.0, max(by_time, by_steps)))
 
     def _changes(self, configuration: Configuration) -> int:
-        return len(changed_values(self._scenario, configuration))
+        return len(changes(self._scenario.space, self._baseline, configuration))
 
     def _score(self, results: Sequence[RunResult]) -> Score:
         return self._scorer.score(
@@ -169,7 +167,7 @@ class Walk:
 
     def _share(self, configuration: Configuration) -> float | None:
         start, goal, here = (
-            self._score(self._results[c]) for c in (self._default, self._goal, configuration)
+            self._score(self._results[c]) for c in (self._baseline, self._goal, configuration)
         )
         if not goal < start:
             return None
@@ -182,10 +180,9 @@ class Walk:
         return keeps and (configuration == self._goal or self._is_feasible(self._results[configuration]))
 
     def _is_feasible(self, results: Sequence[RunResult]) -> bool:
-        both = [
-            pair
-            for pair in zip(results, self._results[self._default], strict=False)
-            if self._scorer.solved(pair[0])
-        ]
-        means, default_means = (metric_means([pair[at] for pair in both]) for at in (0, 1))
-        return all(each.holds(means, default_means) for each in self._scenario.constraints)
+        runs = list(
+            zip(
+                (pair.instance for pair in self._pairs), results, self._results[self._reference], strict=False
+            )
+        )
+        return all(each.violation_on(runs) <= 0 for each in self._scenario.constraints)

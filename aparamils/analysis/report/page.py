@@ -1,16 +1,16 @@
-"""The report's page: the verdict and the command first, then the evidence."""
+"""The report's page: what to do and why, and, then the evidence."""
 
 from importlib.resources import files
 
 from aparamils.analysis import overview
 from aparamils.analysis.ablation.record import Ablation, load_ablation
-from aparamils.analysis.ablation.table import ablation_table
+from aparamils.analysis.ablation.table import ablation_table, ladder_table
 from aparamils.analysis.report import details, figures, verdicts
-from aparamils.analysis.report.commands import command_block
-from aparamils.analysis.report.markup import Html, bar, facts, section, table, tag
-from aparamils.analysis.report.trade_off import trade_off
+from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
+from aparamils.analysis.report.verdicts import command_block
 from aparamils.session.reading import StoredSession
 from aparamils.validation.evidence import evidence
+from aparamils.validation.short_command import short_command
 from aparamils.validation.verdict import verdict
 from aparamils.version import __version__
 from aparamils.wording import count, shell_line
@@ -29,9 +29,10 @@ def render_report(session: StoredSession) -> str:
     page = tag(
         "main",
         _opening(session, name),
-        trade_off(session),
+        figures.trade_off(session.scenario, session.result),
         _changes(session),
-        figures.plots(session),
+        verdicts.groups(session.result.validation),
+        figures.plots(session.scenario, session.result),
         _ablation(session, load_ablation(session.folder, session.incumbent)),
         verdicts.wrong_answers(session.result),
         details.failures(session.result),
@@ -43,53 +44,70 @@ def render_report(session: StoredSession) -> str:
 
 
 def _opening(session: StoredSession, name: str) -> Html:
-    result, test = session.result, session.result.validation
-    tone = _TONES.get(test.outcome if test else "", "open")
+    scenario, result, test = session.scenario, session.result, session.result.validation
+    advice, reason = overview.recommendation(scenario, result), overview.headline(scenario, result)
+    tone = (
+        _TONES.get(test.outcome if test else "", "open")
+        if result.incumbent is not None and result.feasible
+        else "bad"
+    )
+    action, why = advice.headline.rstrip(":.") + ".", reason.removeprefix(advice.headline).strip()
     parts = [
         tag("p.kicker", "aparamils report \u00b7 ", name),
-        tag(
-            f"h1.{tone if result.incumbent is not None and result.feasible else 'bad'}",
-            overview.headline(session.scenario, result),
-        ),
+        tag(f"h1.{tone}", action, " ", tag("span.reason", why)),
     ]
-    parts += [tag("p", sentence) for sentence in overview.qualifications(session.scenario, result)]
+    if advice.changes:
+        is_function = scenario.target.function is not None
+        parts.append(
+            command_block(scenario, None if is_function else advice.arguments, advice.changes, alone=True)
+        )
+    parts += [tag("p", sentence) for sentence in overview.qualifications(scenario, result)]
     if session.running:
         parts.append(tag("p.notice", "This session is still running. The page shows how far it had come."))
-    if result.incumbent is not None:
-        if remark := overview.command_remark(result):
-            parts.append(tag("p.note", f"The configuration, {remark}:"))
-        parts.append(command_block(session.scenario, result.command, result.incumbent))
     if test:
         parts += [verdicts.tiles(test), verdicts.doubts(test)]
+    if advice.changes:
+        parts += [tag("p.note", "The whole call:"), command_block(scenario, advice.command, advice.values)]
     return tag("header", *parts, *(tag("p.notice", warning) for warning in result.warnings))
 
 
 def _changes(session: StoredSession) -> Html:
-    result = session.result
-    if not result.changed:
+    scenario, result = session.scenario, session.result
+    changes = overview.change_rows(scenario, result)
+    if result.incumbent is None or not changes:
         return Html()
-    changes = sorted(
-        overview.changes(session.scenario, result), key=lambda row: -result.importance.get(row[0], 0)
-    )
-    rows = [[tag("code", name), tag("code.old", old), tag("code.new", new)] for name, old, new in changes]
-    note = f"{len(rows)} of {count(len(session.scenario.space.parameters), 'parameter')}."
-    if important := overview.important(result):
-        shares = ", ".join(f"{name} ({share:.0%})" for name, share in important)
-        note += f" To the search's model, these mattered most, changed or not: {shares}."
-    # A long list goes into two columns, which a narrow screen stacks again.
-    half = (len(rows) + 1) // 2
-    halves = [rows[:half], rows[half:]] if len(rows) > 6 else [rows]
-    tables = (table(["Parameter", "Default", "Tuned"], part) for part in halves)
-    return section("Changed parameters", tag("p.note", note), tag("div.columns.even", *tables))
+    heads = ["Parameter", "Default" if scenario.baseline == scenario.space.default else "Baseline", "Tuned"]
+    rows = [
+        [tag("code", each.name), tag("code.old", each.old), tag("code.new", each.new)] for each in changes
+    ]
+    note = f"{len(rows)} of {count(len(scenario.space.parameters), 'parameter')}."
+    if len(rows) > 1 and any(each.without for each in changes):
+        note += " Each share was measured by taking that one change back."
+        for row, each in zip(rows, changes, strict=True):
+            row += [
+                Html() if each.share is None else bar(each.share, f"{each.share:.0%}"),
+                join([each.without]),
+            ]
+        shown = tag("div.scroll", table([*heads, "Share of the gain", "Without it"], rows))
+    else:
+        # A long list goes into two columns, which a narrow screen stacks again.
+        half = (len(rows) + 1) // 2
+        halves = [rows[:half], rows[half:]] if len(rows) > 6 else [rows]
+        shown = tag("div.columns.even", *(table(heads, part) for part in halves))
+    if not (remark := overview.command_remark(result)):
+        return section("Changed parameters", tag("p.note", note), shown)
+    block = command_block(scenario, result.command, result.incumbent)
+    return section(f"The search's result, {remark}", tag("p.note", note), shown, block)
 
 
 def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
-    if not session.result.changed:
+    if not overview.change_rows(session.scenario, session.result):
         return Html()
     if ablation is None:
         how = tag("code", shell_line(["aparamils", "ablate", str(session.folder)]))
         return section(
-            "Ablation", tag("p.note", "To see which changes matter, run ", how, " and report again.")
+            "Ablation",
+            tag("p.note", "To see the gain with one change, two and three, run ", how, " and report again."),
         )
     heads, steps = ablation_table(session.scenario, ablation)
     rows = [
@@ -103,11 +121,20 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
     parts = [table(["Step", *heads, "Share of the gain"], rows)]
     if not ablation.complete:
         parts.append(tag("p.note", "Time ran out, so the last step holds all remaining changes."))
+    if ablation.ladder:
+        title, (heads, *rungs) = ladder_table(session.scenario, ablation)
+        cells = ([*rung[:-1], tag("code", rung[-1])] for rung in rungs)
+        parts += [tag("h3.ladder", title), tag("div.scroll", table(heads, cells))]
     parts.append(tag("p", tag("b", ablation.conclusion)))
     if ablation.short:
-        parts.append(command_block(session.scenario, ablation.command, ablation.values))
+        parts.append(
+            command_block(session.scenario, short_command(session.scenario, ablation.values), ablation.values)
+        )
     if test := ablation.test:
         parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test))]
         parts.append(verdicts.doubts(test))
-    note = tag("p.note", "From the default to the tuned configuration on training runs, greatest gain first.")
+    note = tag(
+        "p.note",
+        f"From {ablation.baseline} to the tuned configuration on training runs, greatest gain first.",
+    )
     return section("Ablation", note, *parts)

@@ -1,9 +1,9 @@
-"""The report's plots, as inline SVG. Of users' text they hold only metrics' names. The page colours them."""
+"""The report's plots. Each draws on the axes it is given. Of users' text they hold only metrics' names."""
 
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib import rc_context
@@ -17,6 +17,7 @@ from aparamils.session.events import Incumbent
 from aparamils.validation.findings import PairResult
 from aparamils.wording import number
 
+SIZE = (5.0, 4.0)
 _INK, _GRID, _DEFAULT, _TUNED, _FAILED = "#5b6577", "#e4e7ee", "#8b94a6", "#2563eb", "#dc2626"
 _CHAINS = (_TUNED, "#e8790c", "#0d9488", "#a855f7", "#db2777", "#65a30d", "#0891b2", "#a16207")
 _MOST_VECTOR_POINTS = 2000
@@ -24,9 +25,11 @@ _LABEL_ROOM = 0.05
 _SHORTEST = 1e-4
 
 
-def trajectory(rows: Sequence[Incumbent], end: float, last_cost: float | None, label: str) -> Html:
+def trajectory(
+    axes: Axes, rows: Sequence[Incumbent], end: float, last_cost: float | None, label: str
+) -> None:
     """`rows` all have a cost."""
-    axes = _axes("wall time (s)", f"training cost: {label}")
+    _label(axes, "wall time (s)", f"training cost: {label}")
     costs = [row.cost or 0.0 for row in rows]
     times = [*(row.wall for row in rows), max(end, rows[-1].wall)]
     line = [*costs, costs[-1] if last_cost is None else last_cost]
@@ -40,13 +43,15 @@ def trajectory(rows: Sequence[Incumbent], end: float, last_cost: float | None, l
     _fit_y_scale(axes, line)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    return _svg(axes, "The incumbent's cost over time, by chain")
+    _legend(axes)
 
 
-def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> Html:
+def scatter(
+    axes: Axes, pairs: Sequence[PairResult], timed: bool, cutoff: float | None, baseline: str
+) -> None:
     """Failed runs sit on a dashed line: at the cutoff, or beyond all real costs."""
     unit = " (s)" if timed else ""
-    axes = _axes(f"default{unit}", f"tuned{unit}")
+    _label(axes, f"{baseline}{unit}", f"tuned{unit}")
     points = [(_value(pair, "default", timed), _value(pair, "incumbent", timed)) for pair in pairs]
     real = [value for point in points for value in point if value is not None] or [cutoff or 1.0]
     low, high = min(real), max(real)
@@ -67,13 +72,13 @@ def scatter(pairs: Sequence[PairResult], timed: bool, cutoff: float | None) -> H
     if log:
         _log_scale(axes, "xy", limits[1] / limits[0])
     axes.set(xlim=limits, ylim=limits)
-    return _svg(axes, "Default against tuned, run by run")
+    _legend(axes)
 
 
-def cactus(pairs: Sequence[PairResult], timed: bool, maximize: bool) -> Html:
-    axes = _axes("runs solved, best first", "time (s)" if timed else "cost")
+def cactus(axes: Axes, pairs: Sequence[PairResult], timed: bool, maximize: bool, baseline: str) -> None:
+    _label(axes, "runs solved, best first", "time (s)" if timed else "cost")
     drawn = []
-    for side, name, colour in (("default", "default", _DEFAULT), ("incumbent", "tuned", _TUNED)):
+    for side, name, colour in (("default", baseline, _DEFAULT), ("incumbent", "tuned", _TUNED)):
         values = sorted(
             (v for pair in pairs if (v := _value(pair, side, timed)) is not None), reverse=maximize
         )
@@ -85,11 +90,11 @@ def cactus(pairs: Sequence[PairResult], timed: bool, maximize: bool) -> Html:
     _fit_y_scale(axes, drawn)
     axes.set_xlim(0, len(pairs) * 1.03 + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    return _svg(axes, "Cactus plot of the default and the tuned configuration")
+    _legend(axes)
 
 
-def front(trade_off: Front, x: str, y: str) -> Html:
-    axes = _axes(x, y)
+def front(axes: Axes, trade_off: Front, x: str, y: str) -> None:
+    _label(axes, x, y)
     placed = [(point, place) for point in trade_off.points if (place := trade_off.place(point))]
     best = [place for point, place in placed if point.label and not (point.beaten or point.faults)]
     if best:
@@ -116,7 +121,7 @@ def front(trade_off: Front, x: str, y: str) -> Html:
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, digits=4)))
     axes.margins(0.08)
     _link_points(axes, placed)
-    return _svg(axes, "The trade-off, point by point")
+    _legend(axes)
 
 
 def _link_points(axes: Axes, placed: Sequence[tuple[Point, tuple[float, float]]]) -> None:
@@ -145,8 +150,7 @@ def _dots(axes: Axes, points: Sequence[Sequence[float | None]], **style: Any) ->
         axes.plot(*zip(*points, strict=True), linestyle="", markersize=6, rasterized=many, **style)
 
 
-def _axes(x: str, y: str) -> Axes:
-    axes = Figure(figsize=(5.0, 4.0), layout="constrained").add_subplot()
+def _label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(x, color=_INK, size=11)
     axes.set_ylabel(y, color=_INK, size=11)
     axes.tick_params(which="both", length=0, pad=6, labelcolor=_INK, labelsize=10.5)
@@ -154,7 +158,6 @@ def _axes(x: str, y: str) -> Axes:
     axes.set_axisbelow(True)
     for spine in axes.spines.values():
         spine.set_color(_GRID)
-    return axes
 
 
 def _fit_y_scale(axes: Axes, values: Sequence[float]) -> None:
@@ -171,22 +174,25 @@ def _log_scale(axes: Axes, which: str, span: float) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def _svg(axes: Axes, title: str) -> Html:
+def _legend(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
         place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
         axes.legend(frameon=False, ncols=3, labelcolor=_INK, fontsize=10.5, handletextpad=0.4, **place)
-    text = io.StringIO()
-    figure = axes.get_figure()
-    assert isinstance(figure, Figure)
+
+
+def svg(draw: Callable[[Axes], None], title: str) -> Html:
+    """A plot as inline SVG, which the page colours."""
+    text, figure = io.StringIO(), Figure(figsize=SIZE, layout="constrained")
+    draw(figure.add_subplot())
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": title, "svg.image_inline": True}):
         metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(text, format="svg", transparent=True, metadata=metadata, dpi=200)
-    svg = text.getvalue()
-    box = re.search(r'viewBox="[^"]*"', svg)
+    source = text.getvalue()
+    box = re.search(r'viewBox="[^"]*"', source)
     assert box is not None
     # Group names repeat from plot to plot, and the style sheet would reach the whole page.
     body = re.sub(
-        r'(?<=<g) id="[^"]*"|<style.*?</style>', "", svg[svg.index(">", box.end()) + 1 :], flags=re.S
+        r'(?<=<g) id="[^"]*"|<style.*?</style>', "", source[source.index(">", box.end()) + 1 :], flags=re.S
     )
     body = body.replace(' target="_blank"', "")
     body = body.replace(_INK, "var(--muted)").replace(_GRID, "var(--line)").replace(_TUNED, "var(--accent)")

@@ -1,24 +1,32 @@
-"""The parts of the report that show a test: its figures, wrong answers and suspect outputs."""
+"""The parts of the report that show commands, and a test: its figures, groups and doubts."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from aparamils.analysis import overview
-from aparamils.analysis.report.markup import Html, facts, join, section, tag
-from aparamils.session.result import Result, WrongAnswer
+from aparamils.analysis.report.markup import Html, facts, join, section, table, tag
+from aparamils.scenario.model import Scenario
+from aparamils.session.result import Result
+from aparamils.space.parameter import plain
 from aparamils.validation import evidence as words
 from aparamils.validation.findings import Findings, WrongTestRun
-from aparamils.wording import count, distinct_numbers, number
+from aparamils.validation.verdict import has_crashes, interval_ends
+from aparamils.wording import count, distinct_numbers, number, shell_line
 
 
 def tiles(test: Findings) -> Html:
     default, tuned = distinct_numbers(test.default_cost, test.incumbent_cost, test.unit)
+    names = words.labels(test)
     shown = [
-        ("Default", default, _failures(test.default_timeouts, test.default_crashes, test.default_wrong)),
-        ("Tuned", tuned, _failures(test.incumbent_timeouts, test.incumbent_crashes, test.wrong)),
+        (names[0], default, words.failures(test.default_timeouts, test.default_crashes, test.default_wrong)),
+        (names[1], tuned, words.failures(test.incumbent_timeouts, test.incumbent_crashes, test.wrong)),
     ]
-    interval = "95% interval {} to {}".format(*words.interval_ends(test)) if test.interval else "no interval"
-    if test.speedup is not None:
+    interval = "95% interval {} to {}".format(*interval_ends(test)) if test.interval else "no interval"
+    if test.speedup is not None and not has_crashes(test):
         shown.append(("Speed-up", f"{number(test.speedup)}\u00d7", interval))
-    elif test.gain is not None:
-        shown.append(("Gain", number(test.gain, test.unit), interval))
+    elif test.gain is not None and not has_crashes(test):
+        percent = "" if test.percent is None else f" ({number(test.percent)}%)"
+        shown.append(("Gain", number(test.gain, test.unit) + percent, interval))
     if test.wilcoxon_p is None:
         shown.append(("Wilcoxon's test", words.p_text(test.p_value), f"paired over {test.sampled}"))
     elif test.outcome != "wrong":
@@ -35,6 +43,14 @@ def tiles(test: Findings) -> Html:
     if rows := words.metric_rows(test):
         parts.append(facts(rows))
     return join(parts)
+
+
+def groups(test: Findings | None) -> Html:
+    rows = words.group_table(test) if test else []
+    if not rows:
+        return Html()
+    note = f"Verdicts and intervals allow for the {len(rows) - 1} groups that were tested."
+    return section("By group of instances", tag("p.note", note), tag("div.scroll", table(rows[0], rows[1:])))
 
 
 def doubts(test: Findings) -> Html:
@@ -64,11 +80,19 @@ def wrong_answers(result: Result) -> Html:
     return section("Wrong answers", tag("p.note", note), *blame, *map(_wrong_run, examples[:5]))
 
 
-def _wrong_run(run: WrongTestRun | WrongAnswer) -> Html:
-    sentence = words.wrong_run(run.instance, run.seed, run.answer, run.expected, run.cause)
+def _wrong_run(run: WrongTestRun) -> Html:
+    sentence = words.wrong_run(run)
     return join([tag("p", sentence), tag("pre.command", run.command)])
 
 
-def _failures(timeouts: int, crashes: int, wrong: int) -> str:
-    kinds = words.failures(timeouts, crashes, wrong).split(", ")
-    return ", ".join(kind for kind in kinds if not kind.startswith("0")) or "no failed run"
+def command_block(
+    scenario: Scenario, command: list[str] | None, values: Mapping[str, Any], *, alone: bool = False
+) -> Html:
+    """Text to copy. The options file that the command reads follows, unless it is to stand `alone`."""
+    if command is None:
+        return tag("pre.command", repr({name: plain(value) for name, value in values.items()}))
+    words = [part for word in command for part in (" ", tag("span", shell_line([word])))]
+    parts = [tag("pre.command", *words[1:])]
+    if options := not alone and overview.options_file(scenario, values):
+        parts += [tag("p.note", "where {params_file} holds"), tag("pre.command", options)]
+    return join(parts)
