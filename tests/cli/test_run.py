@@ -27,11 +27,12 @@ def test_json_is_the_saved_result_in_the_default_folder(cli):
     assert "\x1b" not in ended.err
 
 
-def test_the_summary_opens_with_the_verdict_and_explains_failures(cli, session):
+def test_the_summary_opens_with_what_to_do_and_explains_failures(cli, session):
     lines = cli("run", "toy.toml", "--out", session).out.splitlines()
-    assert lines[0] == "The tuned configuration is better than the default by 90.1."
+    assert lines[:2] == ["Use these 3 changes:", "  --a=1 --b=1 --c=0"]
+    assert lines[3] == "The tuned configuration is better than the default by 90.1, or 89.9%."
     assert "  bash solver.sh --a=1 --b=1 --c=0 '{instance}'" in lines
-    assert "  c  1  ->  0" in lines
+    assert any(line.startswith("  c  1  ->  0") for line in lines)
     assert "  cause: exit status 3" in lines and "    bad <b>c</b> \\x07" in lines
 
 
