@@ -284,3 +284,10 @@ def test_windows_gets_a_clear_message(tmp_path, monkeypatch):
         monkeypatch.undo()
 
     anyio.run(main)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have only the portable supervisor")
+def test_linux_gets_the_exact_supervisor_whatever_python_was_built_against(tmp_path, monkeypatch):
+    monkeypatch.delenv("APARAMILS_PORTABLE", raising=False)
+    result = run_once(tmp_path, command=shell('test -z "$APARAMILS_SUPERVISOR"'))
+    assert (result.status, result.warning) == (Status.SUCCESS, "")
