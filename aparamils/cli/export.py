@@ -4,8 +4,8 @@ import json
 import sys
 from argparse import Namespace
 
-from aparamils.analysis import overview
-from aparamils.analysis.export import COLUMNS, records, to_csv
+from aparamils.analysis.ablation.record import load_ablation
+from aparamils.analysis.export import COLUMNS, exported_configuration, records, to_csv
 from aparamils.analysis.stored import write_output
 from aparamils.display.stderr import tell
 from aparamils.errors import InputError
@@ -17,8 +17,9 @@ from aparamils.wording import printable, shell_line
 
 def execute(arguments: Namespace) -> int:
     session = read_session(arguments.folder)
-    if arguments.what == "incumbent":
-        text = _incumbent(session, arguments.format or ("command" if session.result.command else "json"))
+    if arguments.what in ("incumbent", "recommendation", "short"):
+        usual = "command" if session.scenario.target.function is None else "json"
+        text = _configuration(session, arguments.what, arguments.format or usual)
     else:
         text = _table(session, arguments.what, arguments.format or "csv")
     if arguments.output:
@@ -28,14 +29,20 @@ def execute(arguments: Namespace) -> int:
     return 0
 
 
-def _incumbent(session: StoredSession, form: str) -> str:
+def _configuration(session: StoredSession, what: str, form: str) -> str:
     if form == "csv":
         raise InputError(
-            "the incumbent has no CSV form", "Use command, json or options; or export runs or trajectory."
+            "a configuration has no CSV form", "Use command, json or options; or export runs or trajectory."
         )
-    values = session.require_incumbent().active
-    if overview.command_remark(session.result):
-        tell(f"warning: {overview.headline(session.scenario, session.result)}")
+    values, command, doubt = exported_configuration(session, what)
+    if doubt:
+        tell(f"warning: {doubt}")
+    elif (
+        what == "incumbent"
+        and (ablation := load_ablation(session.folder, session.incumbent))
+        and ablation.short
+    ):
+        tell("note: this has every value. Add the word `short` for the short command that ablate found.")
     if form == "json":
         return (
             json.dumps({name: plain(value) for name, value in values.items()}, indent=2, default=repr) + "\n"
@@ -44,9 +51,9 @@ def _incumbent(session: StoredSession, form: str) -> str:
         return options_file_text(session.scenario.target, values)
     if form == "native":
         return native_settings(session.scenario.target, values)
-    if session.result.command is None:
+    if command is None:
         raise InputError("the target is a Python function, which has no command", "Use --format json.")
-    return shell_line(session.result.command) + "\n"
+    return shell_line(command) + "\n"
 
 
 def _table(session: StoredSession, table: str, form: str) -> str:

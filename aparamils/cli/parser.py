@@ -90,6 +90,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--chains", type=int, metavar="N", help="searches that share runs and the incumbent")
     _worker_flags(add, "all usable ones")
     add("--seed", type=int, metavar="N", help="the seed of the search")
+    add("--no-simplify", action="store_true", help="keep the changes that the result does not need")
     add("--fix", action="append", metavar="NAME=VALUE", help="hold a parameter; may be repeated")
     add("--portfolio", metavar="SIZE", help="build a portfolio of at most SIZE configurations, or `auto`")
     add("--portfolio-cores", type=int, metavar="N", help="members that may run at once on one instance (1)")

@@ -4,11 +4,12 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from aparamils.cli.flags import assignments, with_flags
+from aparamils.cli.flags import assignments, naming_flags, with_flags
 from aparamils.cli.main import INTERRUPTED
 from aparamils.cli.output import say_json
 from aparamils.cli.profiles import scenario_of_flags
 from aparamils.cli.summary import say_summary
+from aparamils.cli.validate import named_values
 from aparamils.display.choice import open_display
 from aparamils.display.plain import Display, PlainDisplay
 from aparamils.display.stderr import tell
@@ -42,6 +43,9 @@ def execute(arguments: Namespace) -> int:
     arguments.fix = arguments.fix and assignments(arguments.fix, "--fix")
     scenario = scenario_of_flags(arguments) or load_scenario(arguments.scenario)
     scenario = with_flags(scenario, arguments, *_SETTINGS, *_VALIDATION, "fix")
+    baseline = named_values(scenario, arguments.baseline, "--baseline", lambda text: tell(f"warning: {text}"))
+    with naming_flags(arguments):
+        scenario = override(scenario, baseline=baseline, simplify=False if arguments.no_simplify else None)
     if arguments.no_validate:
         scenario = override(scenario, validation_runs=0)
     name = (arguments.scenario or Path(scenario.target.profile)).stem
