@@ -1,11 +1,12 @@
 """The public functions that run a target or work on a stored session."""
 
 import os
+import warnings
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 from anyio.from_thread import start_blocking_portal
 
@@ -21,7 +22,13 @@ from aparamils.session.cutoff import with_cutoff
 from aparamils.session.events import Incumbent, Observer, Progress
 from aparamils.session.reading import StoredSession, read_session
 from aparamils.session.result import Result
-from aparamils.session.retest import retest, retest_scenario
+from aparamils.session.retest import (
+    read_requirement,
+    read_source,
+    recommended_values,
+    retest,
+    retest_scenario,
+)
 from aparamils.session.tuning import run_session
 from aparamils.targets.functions.packing import remember_settings
 from aparamils.validation.validation import Validation
@@ -45,6 +52,8 @@ class Options(TypedDict, total=False):
     patience: float | str | None
     fix: Mapping[str, Any] | None
     start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | str | None
+    simplify: bool | None
+    baseline: Mapping[str, Any] | str | os.PathLike[str] | None
 
 
 def tune(
@@ -118,6 +127,8 @@ async def atune(
             f"expected a Scenario, not {type(scenario).__name__}",
             "Get one from load_scenario or build_scenario.",
         )
+    if isinstance(folder := options.get("baseline"), str | os.PathLike):
+        options["baseline"] = recommended_values(folder, scenario, partial(warnings.warn, stacklevel=1))
     scenario = override(scenario, **options, **({} if validate else {"validation_runs": 0}))
     if keep_output and out is None:
         raise InputError("output is kept in a session folder", "Give one as `out`.", where="keep_output")
@@ -148,10 +159,14 @@ def load_session(folder: str | os.PathLike[str]) -> StoredSession:
 
 
 def validate(
-    session: SessionLike,
+    session: SessionLike | Scenario,
     *,
     config: Mapping[str, Any] | None = None,
     against: Mapping[str, Any] | None = None,
+    program: str | os.PathLike[str] | None = None,
+    against_program: str | os.PathLike[str] | None = None,
+    require: Literal["better", "no-worse"] | None = None,
+    margin: float | str | None = None,
     instances: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     instance_file: str | os.PathLike[str] | None = None,
     cutoff: float | str | None = None,
@@ -161,21 +176,26 @@ def validate(
     cluster: Any = None,
     progress: bool = False,
 ) -> Validation:
-    """Test `config` (the incumbent) against `against` (the default), as `aparamils validate` does.
+    """Test `config` (the incumbent) against `against` (the baseline), as `aparamils validate` does.
 
-    `session` is a folder, what `load_session` returned, or a `Result` that has a folder. Parameters that a
-    configuration leaves out keep their defaults.
+    `session` is a folder, what `load_session` returned, or a `Result` that has a folder; or a scenario or
+    its file. Parameters that a configuration leaves out keep their defaults. With `require`, the result's
+    `gate.passed` says whether the test showed it.
     """
-    stored = _stored(session)
+    if isinstance(session, str | os.PathLike):
+        session = read_source(session)
+    stored = session if isinstance(session, Scenario) else _stored(session)
+    requirement = read_requirement(require, margin)
     with _display(progress) as display:
         scenario = retest_scenario(
-            stored.scenario,
+            stored,
             instances=[instances] if isinstance(instances, str | os.PathLike) else instances,
             instance_file=instance_file,
             cutoff=cutoff,
             runs=runs,
             wall=wall,
             workers=workers,
+            every=requirement is not None,
             warn=display.warning,
         )
         advance = partial(display.advance, "validation")
@@ -186,6 +206,9 @@ def validate(
                 scenario,
                 config,
                 against,
+                program=program,
+                against_program=against_program,
+                requirement=requirement,
                 cluster=cluster,
                 progress=advance,
                 warn=display.warning,
