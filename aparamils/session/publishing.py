@@ -20,6 +20,7 @@ from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import SessionDatabase
 from aparamils.targets.command import tuned_command
 from aparamils.validation.front import FrontTest
+from aparamils.validation.recommendation import Share, recommend
 from aparamils.validation.validation import Validation
 
 
@@ -36,6 +37,7 @@ def build_result(
         suspect = blame_crashes(space, database.outcomes(MOST_VALUES // max(1, len(defaults))))
     statuses = (totals.statuses.get(status, 0) for status in ("capped", "timeout", "crash", "memout"))
     validation, front_test = database.fact("validation"), database.fact("front_test")
+    test = Validation.from_json(validation) if validation else None
     return Result(
         incumbent=public(values) if best else None,
         changed=public({name: value for name, value in values.items() if value != defaults[name]}),
@@ -43,7 +45,7 @@ def build_result(
         objective=scenario.scorer.label,
         train_cost=latest.cost if latest else None,
         train_runs=latest.runs if latest else 0,
-        validation=Validation.from_json(validation) if validation else None,
+        validation=test,
         trajectory=list(state.trajectory),
         runs=_run_records(database, space, state.wrong_runs) if with_runs else [],
         counts=RunCounts(totals.executed, totals.cached, *statuses),
@@ -68,6 +70,9 @@ def build_result(
         ],
         front_test=FrontTest.from_json(front_test) if front_test else None,
         train_comparison=state.comparison,
+        recommendation=recommend(scenario, best, test, feasible=state.feasible),
+        shares=[Share(**each) for each in database.fact("shares") or ()],
+        more_budget=database.fact("more_budget"),
     )
 
 
