@@ -53,15 +53,17 @@ def folder_instances(folder: str, base: Path) -> list[str]:
 
 
 def read_instances(
-    table: Mapping[str, Any], base: Path, target: Target, places: Places
+    table: Mapping[str, Any], base: Path, target: Target, places: Places, *, for_tuning: bool = True
 ) -> tuple[InstanceSet, InstanceSet | None]:
-    """The training and the test set of a checked [instances] table."""
+    """The training and the test set of a checked [instances] table. Only tuning needs the former."""
     for group in (("train", "train_file"), ("test", "test_file", "test_fraction")):
         if len(given := [key for key in group if key in table]) > 1:
             raise places.error(
                 f"instances.{given[1]}", f"{' and '.join(given)} exclude each other", "Keep one."
             )
     train, test = (_read_set(table, key, base, target, places) for key in ("train", "test"))
+    if train is None and test is not None and not for_tuning:
+        return test, test
     if train is None and table:
         raise places.error("instances", "there are no training instances", "Add train or train_file.")
     if train is not None and "test_fraction" in table:

@@ -40,12 +40,6 @@ def read_space(
     if is_configspace_object(declarations):
         with places.at("parameters"):
             return _narrowed(read_configspace(of_object(declarations), "parameters"), table, places)
-    if not declared:
-        raise places.error(
-            "parameters",
-            "there is nothing to tune",
-            "Add a line such as x = { values = [0, 1], default = 1 } under [parameters], or set space.file.",
-        )
     entries = {name: _entry(name, given, places) for name, given in declared.items()}
     compiler = Compiler(_parameter(name, entry, places, for_function) for name, entry in entries.items())
     conditions, args = {}, {}
