@@ -65,6 +65,10 @@ def line_format(given: object) -> str:
     return pattern
 
 
+def lines(given: object) -> str:
+    return "".join(f"{line}\n" for line in text(given).splitlines())
+
+
 def word_format(given: object) -> str:
     split(given)
     return line_format(given)

@@ -68,6 +68,8 @@ class Target:
     """A wrapper's arguments in the notation of irace's targetCmdline; empty for those of its style."""
     instance_ids: Mapping[Instance, str] = field(default_factory=dict, compare=False, repr=False)
     """What an irace target runner is told as each instance's identifier. The scenario fills it in."""
+    params_file_header: str = ""
+    """Whole lines that the parameter file starts with."""
     params_file_args: bool = False
     """Whether a value's `args` replace its line of the parameter file, each word as one line."""
     profile: str = ""

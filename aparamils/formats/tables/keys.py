@@ -45,6 +45,7 @@ TABLES: Mapping[str, Keys] = {
         "build": _checked_later,
         "build_cutoff": parse_duration,
         "stdin": calls.path_template,
+        "params_file_header": calls.lines,
         "params_file_args": values.boolean,
         "profile": values.filled_text,
     },
