@@ -1,9 +1,20 @@
-"""What a parameter file or the [parameters] table declares."""
+"""What a reader of spaces declares, and how it writes other tools' conditions and clauses in our syntax."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
-from aparamils.space.space import Space
+from aparamils.space.configuration import Value, spell
+from aparamils.space.expression import MAX_PARAMETERS, Compiler
+from aparamils.space.hints import located
+from aparamils.space.parameter import Choice, Parameter
+from aparamils.space.space import Space, check_allows_default, check_count
+
+Text = str | bool
+"""An expression, or its value if that is always the same."""
+
+_BARE = re.compile(r"[\w.+-]+")
 
 
 @dataclass(frozen=True)
@@ -15,3 +26,56 @@ class Declared:
     """As `Target.param_formats`."""
     args: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """As `Target.param_args`."""
+
+
+def check_lines(text: str, declaration: re.Pattern[str], source: str) -> None:
+    """Refuses too many parameters by the look of their lines, before time goes into reading each."""
+    if text.count("\n") >= MAX_PARAMETERS:
+        for surplus in islice(declaration.finditer(text), MAX_PARAMETERS, None):
+            with located(f"{source}:{text.count(chr(10), 0, surplus.start()) + 1}"):
+                check_count(MAX_PARAMETERS + 1)
+
+
+def all_of(parts: Iterable[Text]) -> Text:
+    parts = list(dict.fromkeys(part for part in parts if part is not True))
+    if False in parts or len(parts) < 2:
+        return False not in parts and next(iter(parts), True)
+    return " && ".join(f"({part})" if "||" in str(part) else str(part) for part in parts)
+
+
+def any_of(parts: Iterable[Text]) -> Text:
+    parts = list(dict.fromkeys(part for part in parts if part is not False))
+    return True in parts or " || ".join(map(str, parts)) or False
+
+
+def one_of(choice: Choice, values: Sequence[Value]) -> Text:
+    words = [spell(value) for value in values]
+    words = [word if _BARE.fullmatch(word) else "'" + word.replace("'", "''") + "'" for word in words]
+    if len(words) == 1 and _BARE.fullmatch(words[0]):
+        return f"{choice.name} == {words[0]}"
+    return bool(words) and f"{choice.name} in {{{', '.join(words)}}}"
+
+
+def never(name: str) -> str:
+    """A test that names the parameter and cannot hold."""
+    return f"active({name}) && inactive({name})"
+
+
+def assemble(
+    parameters: Sequence[Parameter],
+    conditions: Mapping[str, tuple[str, str]],
+    clauses: Sequence[tuple[str, str]],
+    warnings: Sequence[str],
+) -> Space:
+    """Each condition and clause is its text and the place that it came from."""
+    compiler, tests, forbidden = Compiler(parameters), {}, []
+    for name, (text, where) in conditions.items():
+        with located(where):
+            tests[name] = compiler.condition(text)
+    compiler = Compiler(parameters, tests)
+    default = [parameter.default for parameter in parameters]
+    for text, where in clauses:
+        with located(where):
+            forbidden.append(compiler.forbidden(text))
+            check_allows_default(forbidden[-1], default)
+    return Space(parameters, tests, forbidden, warnings)

@@ -8,7 +8,7 @@ from aparamils.errors import InputError
 from aparamils.formats.irace_scenario.options import is_irace_line
 from aparamils.formats.legacy.entries import is_legacy_line, meaning
 from aparamils.formats.parameter_files import SpaceDialect, space_dialect
-from aparamils.formats.pcs.reader import DECLARATION
+from aparamils.formats.pcs import DECLARATION
 from aparamils.formats.tables.keys import TABLES
 from aparamils.formats.text import numbered_lines
 from aparamils.space.hints import shown

@@ -49,7 +49,7 @@ def read_instance_list(
     Args:
         directory: Where relative names start; it tells a name with blanks from a name with specifics.
         seeded: Whether the first column is a seed. None: yes, if every line has an integer and more.
-        group_column: The heading of a column that holds each instance's group, and is no part of the specifics.
+        group_column: The heading of a column that holds each instance's group, and is no specifics.
     """
     text = read_listing(path)
     splitter = _Splitter([directory or Path(), path.parent], path)
@@ -78,7 +78,7 @@ def read_instance_list(
     if seeded is None:
         seeded = _starts_with_seeds(lines, splitter)
         if lines and not seeded and all(_LONG_NUMBER.match(line) for _, line in islice(lines, 100)):
-            notes.append(f"{path}: the first column is read as names, since a seed has at most 63 bits")
+            notes.append(f"{path}: the first column is read as names: seeds have at most 63 bits")
     read = splitter.seeded_entry if seeded else splitter.entry
     return _instance_set(path, [read(number, line) for number, line in lines], notes)
 
@@ -88,7 +88,7 @@ def _instance_set(path: Path, entries: list[Entry], notes: list[str]) -> Instanc
         if seed is not None and not -(2**63) <= seed < 2**63:
             raise InputError(
                 f"the seed {seed} is too large",
-                f"Use seeds up to {2**63 - 1}. If this column holds names, add the header: instance specifics",
+                f"Use seeds up to {2**63 - 1}. If these are names, add the header: instance specifics",
                 where=f"{path}:{line}",
             )
     instances = [

@@ -75,6 +75,8 @@ class InstanceTable:
         below = sheet.sample[len(top) :]
         if sheet.find_header(self._is_header, among=top):
             self._data = [row for row in sheet.sample if row.line > sheet.header_row.line]
+            if sheet.separator == " " and not self._holds_integers(0):
+                sheet.header = sheet.header_row.cells  # a further word is specifics, and no row name of R's
         elif self._group_column:
             return False
         elif sheet.separator in " \t":
@@ -140,7 +142,7 @@ class InstanceTable:
         return self._by_extension or all(known) or (sure and (known[0] or sheet.separator != "\t"))
 
     def _splits_only_as_table(self) -> bool:
-        """Whether the plain names are no files and hold cells, as the extension or a column of files shows."""
+        """Whether the plain names are no files but cells, as the extension or a column of files shows."""
         if _mostly(list(map(self._is_file, self._names))):
             return False
         joined = self._files == [0] or any(self._sheet.separator in name for name in self._names)

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Literal
 
+from aparamils.formats import pcs
 from aparamils.formats.configspace.documents import is_configspace_text, of_text
 from aparamils.formats.configspace.reader import read_configspace
 from aparamils.formats.declared import Declared
 from aparamils.formats.irace import parameters as irace
-from aparamils.formats.pcs import reader as pcs
 from aparamils.formats.text import numbered_lines, read_text
 
 SpaceDialect = Literal["pcs", "irace", "configspace"]

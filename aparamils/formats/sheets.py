@@ -83,7 +83,6 @@ class Sheet:
         below = [each.cells for each in self.sample if each.line > row.line]
         # R gives its row names no heading. A separator that ends each row leaves the last cell empty instead.
         named = all(len(cells) == len(row.cells) + 1 for cells in below) and any(each[-1] for each in below)
-        named = named and not (self._split and not all(cells[0].isdecimal() for cells in below))
         self.header_row, self.header = row, [""] * named + row.cells
 
     def column(self, *headings: str) -> int | None:

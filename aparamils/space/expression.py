@@ -32,6 +32,13 @@ class Expression:
         return f"Expression({self.text!r})"
 
 
+def check_length(characters: int) -> None:
+    if characters > MAX_EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is longer than {MAX_EXPRESSION_LENGTH:,} characters", "Split it into several."
+        )
+
+
 def refuse(error: InputError) -> None:
     raise error
 
@@ -88,11 +95,7 @@ class Compiler:
         return clauses
 
     def _parser(self, text: str, by_position: bool, complain: Complain) -> Parser:
-        if len(text) > MAX_EXPRESSION_LENGTH:
-            raise InputError(
-                f"the expression is longer than {MAX_EXPRESSION_LENGTH:,} characters",
-                "Split it into several.",
-            )
+        check_length(len(text))
         conditions = None if by_position else self._conditions
         return Parser(
             text,

@@ -1,16 +1,49 @@
-"""Python values that are no plain text or number, such as None or (8, 8), as values of a parameter."""
+"""Values as users write them: numbers with their spelling, and Python values such as None or (8, 8)."""
 
 import ast
 import math
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
+from typing import Self
 
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import shown
 
+NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d{1,300}", re.ASCII)
+_LARGEST = 1e300
 _LONGEST = 10_000
 _DEEPEST = 20
+
+
+class SpelledFloat(float):
+    """A real value that reaches the target as its user wrote it, such as 1e-6 or 0.50."""
+
+    spelling: str
+
+    def __new__(cls, spelling: str) -> Self:
+        number = super().__new__(cls, spelling)
+        number.spelling = spelling.replace("_", "")
+        return number
+
+    def __str__(self) -> str:
+        return self.spelling
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (self.spelling,)
+
+
+def as_number(value: object) -> int | float | None:
+    """The finite number that a value is or spells."""
+    if isinstance(value, str):
+        if _INTEGER.fullmatch(value):
+            return int(value)
+        value = float(value) if NUMBER.fullmatch(value) else None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= _LARGEST:
+        return None
+    return value if isinstance(value, int) else float(value)
 
 
 class Literal(str):

@@ -9,8 +9,7 @@ from typing import Any
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import check_name, shown, suggestion
-from aparamils.space.literals import Literal, kept_apart
-from aparamils.space.numbers import NUMBER, SpelledFloat, as_number
+from aparamils.space.literals import NUMBER, Literal, SpelledFloat, as_number, kept_apart
 from aparamils.space.ranges import GRID_POINTS, Range
 
 __all__ = [

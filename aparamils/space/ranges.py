@@ -8,7 +8,7 @@ from functools import cached_property
 from aparamils.errors import InputError
 from aparamils.space.configuration import Value
 from aparamils.space.hints import check_name, shown
-from aparamils.space.numbers import as_number
+from aparamils.space.literals import as_number
 
 GRID_POINTS = 7
 

@@ -5,6 +5,7 @@ In a condition's assignment an inactive parameter is None, and every test on it 
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
@@ -25,25 +26,70 @@ COMPARISONS: Mapping[str, Callable[[Any, Any], bool]] = {
     "<": operator.lt,
     ">": operator.gt,
 }
+_ROUNDING = 1e-12
+"""Calculated reals that are relatively as close as this differ only by rounding."""
+_SUM_DIGITS = 13
+
+
+def divide(dividend: float, divisor: float) -> float:
+    return dividend / divisor if divisor else dividend * math.inf
+
+
+def power(base: float, exponent: float) -> float:
+    try:
+        return math.inf if base == 0 and exponent < 0 else math.pow(base, exponent)
+    except OverflowError:
+        return -math.inf if base < 0 and exponent % 2 else math.inf
+
+
+def _are_close(first: float, second: float) -> bool:
+    """Whole numbers are exact, however large."""
+    return math.isclose(first, second, rel_tol=_ROUNDING) and bool(first % 1 or second % 1)
+
+
+def _remainder(dividend: float, divisor: float) -> float:
+    rest = math.fmod(dividend, divisor)
+    return 0.0 if rest % 1 and _are_close(dividend, round(dividend / divisor) * divisor) else rest
+
+
+def _rounding(function: Callable[[float], int]) -> Callable[[float], float]:
+    """0.3 / 0.1 is a hair below 3, and must not be rounded down to 2."""
+    return lambda x: x if not math.isfinite(x) else round(x) if _are_close(x, round(x)) else function(x)
+
+
+def _logarithm(function: Callable[[float], float]) -> Callable[[float], float]:
+    return lambda x: function(x) if x else -math.inf
+
+
+def _extreme(choose: Callable[[list[float]], float]) -> Callable[[list[float]], float]:
+    return lambda numbers: math.nan if any(map(math.isnan, numbers)) else choose(numbers)
+
+
 ARITHMETIC: Mapping[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
-    "/": lambda a, b: a / b if b else a * math.inf,
-    "%": math.fmod,
-    "^": math.pow,
+    "/": divide,
+    "%": _remainder,
+    "^": power,
 }
-_FROM_MATH = "acos asin atan cbrt ceil cos cosh exp floor log log10 log2 sin sinh sqrt tan tanh trunc"
+# Infinities follow IEEE 754, as they do in R and Java.
 FUNCTIONS: Mapping[str, Callable[[float], float]] = {
     "abs": abs,
-    "round": round,
-    **{name: getattr(math, name) for name in _FROM_MATH.split()},
+    "exp": lambda x: math.inf if x > math.log(sys.float_info.max) else math.exp(x),
+    "round": _rounding(round),
+    **{name: _rounding(getattr(math, name)) for name in ("ceil", "floor", "trunc")},
+    **{name: _logarithm(getattr(math, name)) for name in ("log", "log10", "log2")},
+    **{name: getattr(math, name) for name in ("cbrt", "sqrt", "acos", "asin", "atan")},
+    **{name: getattr(math, name) for name in ("cos", "sin", "tan", "cosh", "sinh", "tanh")},
 }
-EXTREMES: Mapping[str, Callable[[list[float]], float]] = {"min": min, "max": max}
+EXTREMES: Mapping[str, Callable[[list[float]], float]] = {"min": _extreme(min), "max": _extreme(max)}
 
 
 @dataclass(frozen=True, slots=True)
 class Term:
+    """A compiled piece of an expression."""
+
     compute: Compute
     positions: frozenset[int] = frozenset()
     """The parameters that it reads."""
@@ -54,6 +100,8 @@ class Term:
     """The test can only hold on the grids if these parameters have one of these values."""
     alternatives: tuple["Term", ...] = ()
     """The branches of an `||`."""
+    is_calculated: bool = False
+    """Whether its value may carry an error of rounding."""
 
 
 def constant(number: float) -> Term:
@@ -73,7 +121,14 @@ def one_of(subject: Term, values: Iterable[Value]) -> Term:
 def compare(left: Term, symbol: str, right: Term) -> Term:
     first, second = _comparable(left, symbol, right)
     holds = COMPARISONS[symbol]
-    return _test(lambda v: holds(first(v), second(v)), left.positions | right.positions)
+    if not (left.is_calculated or right.is_calculated):
+        return _test(lambda v: holds(first(v), second(v)), left.positions | right.positions)
+
+    def compute(values: Sequence[Any]) -> bool:
+        one, other = first(values), second(values)
+        return holds(one, one if _are_close(one, other) else other)
+
+    return _test(compute, left.positions | right.positions)
 
 
 def calculate(first: Term, rest: Sequence[tuple[str, Term]]) -> Term:
@@ -87,17 +142,28 @@ def calculate(first: Term, rest: Sequence[tuple[str, Term]]) -> Term:
             result = operation(result, operand(values))
         return result
 
-    return Term(compute, first.positions.union(*(term.positions for _, term in rest)))
+    def add_up(values: Sequence[Any]) -> Any:
+        """Rounded at the scale of its largest part, since nothing is relatively close to 0."""
+        largest = abs(result := start(values))
+        for operation, operand in steps:
+            result = operation(result, part := operand(values))
+            largest = max(largest, abs(part))
+        return round(result, _SUM_DIGITS - math.floor(math.log10(largest))) if result % 1 > 0 else result
+
+    positions = first.positions.union(*(term.positions for _, term in rest))
+    return Term(add_up if rest[0][0] in "+-" else compute, positions, is_calculated=True)
 
 
 def apply(function: Callable[[float], float], argument: Term) -> Term:
     inner = numeric(argument)
-    return Term(lambda v: function(inner(v)), argument.positions)
+    return Term(lambda v: function(inner(v)), argument.positions, is_calculated=True)
 
 
 def extreme(choose: Callable[[list[float]], float], arguments: Sequence[Term]) -> Term:
     computes = [numeric(argument) for argument in arguments]
-    return Term(lambda v: choose([compute(v) for compute in computes]), _positions(arguments))
+    return Term(
+        lambda v: choose([compute(v) for compute in computes]), _positions(arguments), is_calculated=True
+    )
 
 
 def activity(position: int, conditions: Mapping[int, Term], wanted: bool) -> Term:

@@ -62,6 +62,15 @@ def test_an_old_file_keeps_its_steps_defaults_and_meaning(tmp_path):
     assert space.allows(space.complete({"rate": 1, "size": "s"}).assignment)
 
 
+def test_yaml_in_its_own_layout_has_the_values_that_configspace_wrote(tmp_path):
+    configspace = pytest.importorskip("ConfigSpace")
+    choices = ["1e-3", "1.0e3", "1E5", "-.5", "on", "010", "0x10", "1:30", 1e-5, 1e20, -0.5, 7]
+    configspace.ConfigurationSpace({"t": choices, "x": (1e-8, 1e-3)}).to_yaml(tmp_path / "own.yaml")
+    listed, real = load(tmp_path, (tmp_path / "own.yaml").read_text()).parameters
+    assert [plain(value) for value in listed.values] == choices
+    assert (real.low, real.high) == (1e-8, 1e-3)
+
+
 def test_yaml_may_be_keyed_by_name_and_nested_and_keeps_its_words(tmp_path):
     text = """\
 hydra:

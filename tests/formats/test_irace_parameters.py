@@ -38,6 +38,11 @@ m       "-m "      i      ("round(x * 3) - 1", 9)   | mode %in% c("fast", "safe"
 y       "-y"       r      (0, 2)                    | n %% 2 == 1 | -x^2 < -0.25
 z       "-z "      c      (1, 2)                    | !(as.numeric(level) * n > 20 & x < 0)
 same    "-s "      c      (1)                       | z == level
+d       "-d "      i      (-1, 2)
+inf     "-i "      c      (1)                       | 1 / d > 0.6 & log(d) < 1 & d ^ -1 != 0 & 1 %/% d >= 1
+top     "-top "    c      (1)                       | 1 / d == Inf | log(d, 2) == 1
+nan     "-nan "    c      (1)                       | is.na(d / d) | is.na(sqrt(d)) | !(2 %% d %in% 0)
+nonan   "-no "     c      (1)                       | d / d != 0 | !(log(d) != 5)
 
 [forbidden]
 mode == "safe" & n > 30
@@ -123,8 +128,18 @@ def test_irace_agrees_on_what_is_active_and_forbidden_and_on_the_words(tmp_path)
 )
 def test_inactive_parameters_are_na_and_values_are_texts(tmp_path, values, call):
     declared = read(tmp_path, TRICKY)
-    configuration = declared.space.complete(values | {"k": 6, "y": 2})
-    assert words(declared, configuration.active) == call.split()
+    configuration = declared.space.complete(values | {"k": 6, "y": 2, "d": 0})
+    assert words(declared, configuration.active) == [
+        *call.split(),
+        "-d",
+        "0",
+        "-i",
+        "1",
+        "-top",
+        "1",
+        "-nan",
+        "1",
+    ]
 
 
 def test_a_clause_spares_inactive_values_and_bounds_follow_their_parameters(tmp_path):
@@ -230,3 +245,9 @@ def test_any_edit_gives_a_working_space_or_our_error(seed):
         assert error.where and error.remedy
     else:
         assert space.allows(space.sample(rng).assignment)
+
+
+@pytest.mark.parametrize("start", ['b "-b" c (x) | ', "[forbidden]\n", "[forbidden]\na > 5 |\n"])
+def test_an_expression_past_the_limit_is_refused_before_it_is_read(tmp_path, start):
+    with pytest.raises(InputError, match=r"p.txt:[23]: the expression is longer than 1,000,000"):
+        read(tmp_path, f'a "-a" i (0, 9)\n{start}' + "a == 1 | " * 120_000 + "(unfinished")

@@ -91,6 +91,7 @@ def test_files_variables_and_inclusions(load, tmp_path):
         "Mode\tx\tn\na\t\t3\n\t\t\nb\t0.5\t1\n",
         "mode\t\tx\tn\na\tNA\t\t3\nb 0.5 1\n",
         '"","n","mode","x"\n"1",3,"a",NA\n"2",1,"b",0.5\n',
+        "sep=;\nOur settings;;\nmode;x;n\na;;3\nb;0,5;1\n",
         "mode;x;n;\na;;3;\nb;0.5;1;\n;;;\n",
     ],
 )

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from legacy_kit import CORPUS, needs_corpus
+from pcs_kit import to_pcs
 from space_kit import spaces
 
 from aparamils import InputError
 from aparamils.formats.load import load_file
-from aparamils.formats.pcs.reader import parse_pcs
-from aparamils.formats.pcs.writer import to_pcs
+from aparamils.formats.pcs import parse_pcs
 from aparamils.space.parameter import Choice, Range
 
 
@@ -30,6 +30,36 @@ from aparamils.space.parameter import Choice, Range
 )
 def test_declarations_of_all_dialects(line, expected):
     assert parse_pcs(line, "f").parameters == (expected,)
+
+
+@pytest.mark.parametrize(
+    ("listing", "values"),
+    [
+        ("{0.0,0.25..1.0}[0.0]", "0.0 0.25 0.5 0.75 1.0"),
+        ("{1,2..5} [3]", "1 2 3 4 5"),
+        ("{1..4} [2]", "1 2 3 4"),
+        ("{0.2, 0.1 .. -0.2} [0]", "0.2 0.1 0 -0.1 -0.2"),
+        ("{100, 200, ..., 500} [100]", "100 200 300 400 500"),
+        ("{auto, 0, 5...15, off} [auto]", "auto 0 5 10 15 off"),
+        ("{1,2..4, 10,20..40} [1]", "1 2 3 4 10 20 30 40"),
+        ("{1..5, 1..10} [1..5]", "1..5 1..10"),
+        ("{../a, b..c} [../a]", "../a b..c"),
+    ],
+)
+def test_dots_stand_for_evenly_spaced_values(listing, values):
+    assert parse_pcs(f"x {listing}", "f").parameters[0].values == tuple(values.split())
+
+
+def test_dots_serve_in_conditions_too_and_must_be_even():
+    space = parse_pcs("x {1,2..9} [1]\ny {a} [a]\ny | x in {2,4..8}", "f")
+    assert sorted(c.active["x"] for c in space.configurations() if "y" in c.active) == [*"2468"]
+    for listing, message in {
+        "1,2,4..64": "uneven",
+        "1,3..10": "lead on to 10",
+        "1,2..1e9": "more than",
+    }.items():
+        with pytest.raises(InputError, match=f"f:1: .*{message}"):
+            parse_pcs(f"x {{{listing}}} [1]", "f")
 
 
 def test_lines_for_one_child_must_all_hold_and_may_come_in_any_order():

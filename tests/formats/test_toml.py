@@ -256,7 +256,9 @@ def test_the_reference_lists_exactly_the_keys_and_its_example_loads(path):
 
 
 def test_the_reference_states_the_limits_in_force():
-    text = (Path(__file__).parents[2] / "docs/reference/scenario-file.md").read_text().partition("## Limits")[2]
+    text = (
+        (Path(__file__).parents[2] / "docs/reference/scenario-file.md").read_text().partition("## Limits")[2]
+    )
     stated = [int(number.replace(",", "")) for number in re.findall(r"\| (\d[\d,]*)", text)]
     assert stated == [
         MAX_FILE_SIZE // 2**20,
@@ -267,3 +269,14 @@ def test_the_reference_states_the_limits_in_force():
         MAX_INSTANCES,
         MAX_WORKERS,
     ]
+
+
+def test_whole_bounds_of_a_real_range_get_a_warning():
+    ranges = {
+        "trees": {"range": [10, 500], "default": 100},
+        "meant": {"range": [10, 500], "default": 100, "integer": False},
+        "real": {"range": [10.0, 500], "default": 100},
+        "share": {"range": [0, 1], "default": 1},
+    }
+    (warning,) = build_scenario(target={"command": "solve {params}", "cutoff": 1}, parameters=ranges).warnings
+    assert warning.startswith("parameters.trees: the bounds are whole numbers") and "such as 10.4" in warning

@@ -1,7 +1,9 @@
 import pickle
 from decimal import Decimal
+from itertools import product
 from random import Random
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from space_kit import spaces
@@ -65,3 +67,13 @@ def test_sampling_under_a_tight_clause_takes_few_steps_and_favours_no_parameter(
     samples += [space.sample(rng).assignment for _ in range(60)]
     assert len(tests) < 15_000 + 60 * 1_200
     assert all(sum(each) <= 4 for each in samples) and all(map(any, zip(*samples, strict=True)))
+
+
+@pytest.mark.parametrize("clause", ["a + b + c != 1", "1 - a - b != c", "a + b + c - 1 > 0 || a + b < 1 - c"])
+def test_shares_in_tenths_add_up_to_one(clause):
+    shares = [
+        Range(name, 0, 1, default, step=0.1) for name, default in zip("abc", (0.7, 0.2, 0.1), strict=True)
+    ]
+    space = compile_space(shares, forbidden=[clause])
+    tenths = product(range(11), repeat=3)
+    assert all(space.allows([n / 10 for n in point]) == (sum(point) == 10) for point in tenths)

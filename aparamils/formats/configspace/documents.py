@@ -6,12 +6,13 @@ from importlib import import_module
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats.declared import check_lines
 
 _KEY = re.compile(r"""^\s*[{"']*\s*hyperparameters["']?\s*:|[{,]\s*"hyperparameters"\s*:""", re.MULTILINE)
 _FORGIVEN = re.compile(r"""(?P<kept>"(?:\\.|[^"\\\n])*+")|\u00a0|^[ \t]*+(?:```|//|#).*""", re.MULTILINE)
 """Outside quotes: no-break spaces, and lines that are comments or the fence of pasted code."""
 _MOST_NODES = 5_000_000
-# YAML 1.1 reads on and no as truth values and 1e-3 as a text. These are the rules of YAML 1.2.
+# YAML 1.1 reads on and no as truth values. These are the rules of YAML 1.2.
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
@@ -19,6 +20,10 @@ _SCALARS = {
     "float": r"[-+]?(?:(?:\d[\d_]*\.\d*|\.\d+)(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\.(?:inf|Inf|INF))",
     "merge": "<<",
 }
+# ConfigSpace's own files follow YAML 1.1, where an exponent needs a point and a sign, and 1e-3 is a text.
+_OWN_FLOAT = r"(?:[-+]?\d[\d_]*\.[\d_]*|\.\d[\d_]*)(?:[eE][-+]\d+)?|[-+]?\.(?:inf|Inf|INF)"
+_OWN_LAYOUT = re.compile(r"""hyperparameters["']?\s*+:\s*+[-\[]""")
+_TYPED = re.compile(r"""\btype["']?[ \t]*+:[ \t]*+["']?(?:categ|ordin|const|uniform|normal|beta)""")
 
 
 def is_configspace_text(text: str) -> bool:
@@ -42,6 +47,7 @@ def of_object(space: Any) -> Any:
 
 
 def of_text(text: str, source: str) -> Any:
+    check_lines(text, _TYPED, source)
     text = _FORGIVEN.sub(lambda found: found["kept"] or " ", text)
     try:
         return _of_json(text, source) if re.match(r'\s*\{\s*"', text) else _of_yaml(text, source)
@@ -68,7 +74,8 @@ def _of_yaml(text: str, source: str) -> Any:
     class Loader(yaml.SafeLoader):
         yaml_implicit_resolvers: Any = {}  # noqa: RUF012
 
-    for tag, pattern in _SCALARS.items():
+    scalars = _SCALARS | ({"float": _OWN_FLOAT} if _OWN_LAYOUT.search(text) else {})
+    for tag, pattern in scalars.items():
         Loader.add_implicit_resolver(f"tag:yaml.org,2002:{tag}", re.compile(f"(?:{pattern})$"), None)
     Loader.add_constructor("tag:yaml.org,2002:python/tuple", _tuple)
     try:

@@ -6,8 +6,7 @@ from typing import Any
 from aparamils.errors import InputError
 from aparamils.formats import values
 from aparamils.formats.configspace.hyperparameters import field, has_prior, hyperparameter
-from aparamils.formats.declared import Declared
-from aparamils.formats.expressions import Text, all_of, any_of, assemble, never, one_of
+from aparamils.formats.declared import Declared, Text, all_of, any_of, assemble, never, one_of
 from aparamils.space.configuration import Value, spell
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.parameter import Choice, Parameter, Range, as_number, plain

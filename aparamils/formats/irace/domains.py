@@ -1,19 +1,27 @@
-"""The domain of one irace parameter: its values, or its bounds, which may depend on other parameters."""
+"""The domains of irace's parameters, whose bounds may depend on each other, and made-up defaults."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import product
+from random import Random
+from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats.irace.evaluation import as_real, evaluate
-from aparamils.formats.irace.syntax import Call, Name, Node, names_in, parse_expression
+from aparamils.formats.irace.syntax import Name, Node, RCall, names_in, parse_expression
+from aparamils.space import constraints
+from aparamils.space.expression import Compiler
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import Choice, Parameter, Range
 
 MOST_DIGITS = 15
+MADE_UP_BASELINE = (
+    "irace has no default configuration, so the baseline is the middle of each range and ordinal parameter, "
+    "and the first value of each categorical one"
+)
 
 _PIECE = re.compile(r'"[^"]*+"|[(),]|[^"(),]++|"')
 _MONOTONE = {"+", "-", "*", "/", "^", "%/%", "min", "max", "round", "floor", "ceiling", "trunc"}
@@ -88,7 +96,7 @@ def _span(node: Node, known: Mapping[str, Parameter]) -> tuple[float, float]:
             )
         return parameter.low, parameter.high
     cases = [node]
-    if isinstance(node, Call) and names_in(node):
+    if isinstance(node, RCall) and names_in(node):
         spans = [_span(part, known) for part in (*node.arguments, *(value for _, value in node.keywords))]
         if node.function == "%%":
             return min(spans[1][0], 0), max(spans[1][1], 0)
@@ -98,7 +106,7 @@ def _span(node: Node, known: Mapping[str, Parameter]) -> tuple[float, float]:
                 "Use + - * / %%, min, max, round, floor, ceiling and trunc.",
             )
         corners = zip(*spans, strict=True) if node.function in ("min", "max") else product(*spans[:2])
-        cases = [Call(node.function, tuple(map(float, corner))) for corner in corners]
+        cases = [RCall(node.function, tuple(map(float, corner))) for corner in corners]
         if node.function in ("/", "%/%") and spans[1][0] <= 0 <= spans[1][1]:
             cases = [None]
     numbers = [as_real(value) for case in cases for value in evaluate(case, {})]
@@ -106,3 +114,21 @@ def _span(node: Node, known: Mapping[str, Parameter]) -> tuple[float, float]:
     if not finite or len(finite) < len(numbers):
         raise InputError("a bound is not always a finite number", "Correct it, or narrow what it depends on.")
     return min(finite), max(finite)
+
+
+def with_legal_defaults(
+    parameters: Sequence[Parameter], conditions: Mapping[str, str], forbidden: Iterable[str]
+) -> list[Parameter]:
+    """The same parameters, with their defaults changed where a clause or a bound excludes them."""
+    compiler = Compiler(parameters)
+    compiler = Compiler(parameters, {name: compiler.condition(text) for name, text in conditions.items()})
+    clauses = [clause.term for clause in (*map(compiler.forbidden, forbidden), *compiler.bounds())]
+    values: list[Any] = [parameter.default for parameter in parameters]
+    for component in constraints.components(clauses, [parameter.grid for parameter in parameters], values):
+        if not component.settle(values, Random(0)):
+            names = shown(", ".join(parameters[at].name for at in component.positions), 200)
+            raise InputError(
+                f"found no values of {names} that are not forbidden",
+                "Check the forbidden clauses, or give a legal configuration to start from.",
+            )
+    return [replace(p, default=value) for p, value in zip(parameters, values, strict=True)]

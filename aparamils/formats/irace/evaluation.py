@@ -8,10 +8,11 @@ from decimal import Decimal
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.irace.syntax import Call, Name, Node
+from aparamils.formats.irace.syntax import Name, Node, RCall
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import MAX_VALUES, as_number
-from aparamils.space.terms import COMPARISONS
+from aparamils.space.terms import COMPARISONS, divide, power
+from aparamils.space.terms import FUNCTIONS as REAL_FUNCTIONS
 
 Scalar = str | float | bool | None
 Vector = list[Scalar]
@@ -20,17 +21,18 @@ ARITHMETIC: Mapping[str, Callable[..., float]] = {
     "+": lambda *terms: sum(terms),
     "-": lambda first, second=None: -first if second is None else first - second,
     "*": operator.mul,
-    "/": lambda a, b: a / b if b else a * math.inf,
-    "^": math.pow,
+    "/": divide,
+    "^": power,
     "%%": operator.mod,
-    "%/%": operator.floordiv,
+    "%/%": lambda a, b: REAL_FUNCTIONS["floor"](divide(a, b)),
     "abs": abs,
     "round": lambda number, digits=0: round(number, int(digits)),
-    "ceiling": math.ceil,
+    "ceiling": REAL_FUNCTIONS["ceil"],
     "as.numeric": float,
     "as.double": float,
     "as.integer": math.trunc,
-    **{name: getattr(math, name) for name in ("floor", "trunc", "sqrt", "exp", "log", "log2", "log10")},
+    **{name: REAL_FUNCTIONS[name] for name in ("floor", "trunc", "sqrt", "exp", "log2", "log10")},
+    "log": lambda number, base=math.e: divide(REAL_FUNCTIONS["log"](number), math.log(base)),
 }
 
 
@@ -40,7 +42,7 @@ def evaluate(node: Node, variables: Mapping[str, Vector], folder: str = "") -> V
         if node.text not in variables and node.text not in ("T", "F"):
             raise InputError(f"{shown(node.text)} is not defined", "If it is a text, put it in quotes.")
         return variables.get(node.text, [node.text == "T"])
-    if not isinstance(node, Call):
+    if not isinstance(node, RCall):
         return [node]
     if node.function == "getwd":
         return [folder]
@@ -135,7 +137,8 @@ def _joined(*vectors: Vector) -> Vector:
 
 def _among(values: Vector, table: Vector) -> Vector:
     both = _joined(values, table)
-    return [value in both[len(values) :] for value in both[: len(values)]]
+    members = set(both[len(values) :])
+    return [value in members for value in both[: len(values)]]
 
 
 def _sequence(first: Any, last: Any, by: Any = None) -> Vector:

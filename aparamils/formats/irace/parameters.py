@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from aparamils.errors import InputError
-from aparamils.formats.declared import Declared
-from aparamils.formats.expressions import all_of, assemble, never
+from aparamils.formats.declared import Declared, all_of, assemble, check_lines, never
 from aparamils.formats.irace import domains
-from aparamils.formats.irace.baseline import MADE_UP_BASELINE, with_legal_defaults
-from aparamils.formats.irace.syntax import Call, Name, Node, names_in, parse_expression, statements
+from aparamils.formats.irace.domains import MADE_UP_BASELINE, with_legal_defaults
+from aparamils.formats.irace.syntax import Name, Node, RCall, names_in, parse_expression, statements
 from aparamils.formats.irace.translation import Translator
 from aparamils.formats.text import numbered_lines
 from aparamils.formats.values import split
 from aparamils.space.configuration import Value
+from aparamils.space.expression import MAX_EXPRESSION_LENGTH, check_length
 from aparamils.space.hints import located, shown
 from aparamils.space.parameter import Choice, Parameter, Range
-from aparamils.space.space import check_count
 
 DECLARATION = re.compile(
     r"""(?P<name>[\w.]++) \s*+ (?:"(?P<switch>[^"]*+)"|'(?P<quoted>[^']*+)') \s*+
@@ -29,6 +28,9 @@ DIGITS = 4
 
 _SECTION = re.compile(r"^[^\S\n]*+\[[^\S\n]*+(forbidden|global)[^\S\n]*+\][^\S\n]*+(?=#|$)", re.I | re.M)
 _COMMENT = re.compile(r'"[^"]*+"|(?P<comment>#.*)')
+_STATEMENT = re.compile(r"^(?![ \t]*#).++(?:(?<=[&|,])\s++.++)*+", re.MULTILINE)
+"""A line, with those that its last operator draws in."""
+_NAMED = re.compile(r"^[ \t]*+[\w.]++[ \t]*+[\"']", re.MULTILINE)
 _KINDS = ("c", "o", "i", "r", "i,log", "r,log")
 _SHAPE = 'A line is NAME "SWITCH" TYPE (VALUES) | CONDITION, as in: ants "--ants " i (5, 100) | mode == "as"'
 
@@ -38,6 +40,8 @@ Statement = tuple[Node, str]
 
 @dataclass(frozen=True)
 class _Line:
+    """One parameter's declaration, as it was written."""
+
     where: str
     switch: str
     kind: str
@@ -47,7 +51,7 @@ class _Line:
 
     @property
     def bound_names(self) -> list[str]:
-        return names_in(Call("c", tuple(self.bounds)))
+        return names_in(RCall("c", tuple(self.bounds)))
 
 
 class ParameterFile:
@@ -59,6 +63,7 @@ class ParameterFile:
         self.forbidden: list[Statement] = []
         self.warnings: list[str] = []
         head, *sections = _SECTION.split(text)
+        check_lines(head, _NAMED, source)
         for number, line in numbered_lines(head):
             with located(where := f"{source}:{number}"):
                 self._declare(_COMMENT.sub(lambda found: "" if found["comment"] else found[0], line), where)
@@ -120,7 +125,6 @@ class ParameterFile:
                 f"{shown(match['kind'])} is not a type",
                 f"Use one of {', '.join(_KINDS[:4])}, i,log and r,log.",
             )
-        check_count(len(self._lines) + 1)
         items, rest = domains.split_domain(match["rest"])
         if (rest := rest.strip()) and not rest.startswith("|"):
             raise InputError(f"cannot read {shown(rest)} after the domain", "Start a condition with |.")
@@ -196,12 +200,16 @@ def parse_irace_parameters(text: str, source: str) -> Declared:
 
 
 def read_statements(text: str, source: str, first_line: int = 1) -> Sequence[Statement]:
+    for statement in _STATEMENT.finditer(text):
+        if len(statement[0]) > MAX_EXPRESSION_LENGTH:
+            with located(f"{source}:{first_line + text.count(chr(10), 0, statement.start())}"):
+                check_length(len(statement[0]))
     return [(node, f"{source}:{number}") for number, node in statements(text, source, first_line)]
 
 
 def _digits(node: Node, where: str) -> int:
     match node:
-        case Call("=", (Name("digits"), float(digits))) if digits in range(domains.MOST_DIGITS + 1):
+        case RCall("=", (Name("digits"), float(digits))) if digits in range(domains.MOST_DIGITS + 1):
             return int(digits)
     raise InputError("[global] can only set digits, from 0 to 15", "Write digits = 4.", where=where)
 

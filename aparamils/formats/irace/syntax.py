@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from aparamils.errors import InputError
+from aparamils.space.expression import check_length
 from aparamils.space.hints import shown
 from aparamils.space.parser import MAX_DEPTH
 
 
 class Name(NamedTuple):
+    """A variable, or a parameter."""
+
     text: str
 
 
-class Call(NamedTuple):
+class RCall(NamedTuple):
     """A function or an operator, with its arguments."""
 
     function: str
@@ -21,7 +24,11 @@ class Call(NamedTuple):
     keywords: tuple[tuple[str, "Node"], ...] = ()
 
 
-Node = Name | Call | str | float | bool | None
+class RCodeError(InputError):
+    """A file has a function or a statement of control, which only R could run."""
+
+
+Node = Name | RCall | str | float | bool | None
 """A constant stands for itself, and None for NA."""
 
 _TOKEN = re.compile(
@@ -33,7 +40,7 @@ _TOKEN = re.compile(
 )
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?", re.ASCII)
 _CONSTANTS: dict[str, Node] = {"TRUE": True, "FALSE": False, "NA": None, "Inf": float("inf")}
-_CONSTANTS |= {"NULL": Call("c", ()), "NA_character_": None, "NA_real_": None, "NA_integer_": None}
+_CONSTANTS |= {"NULL": RCall("c", ()), "NA_character_": None, "NA_real_": None, "NA_integer_": None}
 _PRECEDENCE = {"|": 1, "||": 1, "&": 2, "&&": 2, "+": 5, "-": 5, "*": 6, "/": 6, ":": 8, "^": 10, "**": 10}
 _PRECEDENCE |= dict.fromkeys(("==", "!=", "<", ">", "<=", ">="), 4)
 _PERCENT = 7
@@ -44,6 +51,7 @@ _LONGEST_CHAIN = 200
 
 
 def parse_expression(text: str) -> Node:
+    check_length(len(text))
     found = [node for _, node in statements(text)]
     if len(found) != 1:
         raise InputError(f"expected one R expression, not {shown(text)}", "Join tests with & and |.")
@@ -64,7 +72,7 @@ def statements(text: str, source: str = "", first_line: int = 1) -> Iterator[tup
 
 
 def names_in(node: Node) -> list[str]:
-    if isinstance(node, Call):
+    if isinstance(node, RCall):
         parts = (*node.arguments, *(value for _, value in node.keywords))
         return list(dict.fromkeys(name for part in parts for name in names_in(part)))
     return [node.text] if isinstance(node, Name) else []
@@ -93,7 +101,7 @@ class _Parser:
             if not isinstance(node, Name):
                 raise self._unexpected("an operator")
             self._advance()
-            node = Call("=", (node, self._expression(0)))
+            node = RCall("=", (node, self._expression(0)))
         if self._token not in ("\n", ";", ""):
             raise self._unexpected("an operator")
         return node
@@ -107,12 +115,16 @@ class _Parser:
             symbol = _SAME.get(self._token, self._token)
             self._advance()
             right = self._expression(rank - (symbol == "^"))
-            if symbol in ("&", "|") and isinstance(node, Call) and node.function == symbol:
-                node = Call(symbol, (*node.arguments, right))
+            if symbol in ("&", "|"):
+                parts = [node, right]
+                while _SAME.get(self._token, self._token) == symbol:
+                    self._advance()
+                    parts.append(self._expression(rank))
+                node = RCall(symbol, tuple(parts))
             elif (chain := chain + 1) * self._depth > _LONGEST_CHAIN:
                 raise InputError("the expression is too long", "Split it into several.")
             else:
-                node = Call(symbol, (node, right))
+                node = RCall(symbol, (node, right))
         self._depth -= 1
         return node
 
@@ -122,7 +134,7 @@ class _Parser:
         self.skip("\n")
         token = self._token
         if token in ("function", "if", "for", "while"):
-            raise InputError(
+            raise RCodeError(
                 f"`{token}` starts R code, and aparamils never runs R",
                 "Write the value itself. Move a target runner that is an R function into a script.",
             )
@@ -131,7 +143,7 @@ class _Parser:
         self._open += token == "("
         self._advance()
         if token in _PREFIXES:
-            return Call(token, (self._expression(_PREFIXES[token]),))
+            return RCall(token, (self._expression(_PREFIXES[token]),))
         if token == "(":
             node = self._expression(0)
             self._close()
@@ -144,7 +156,7 @@ class _Parser:
             return _CONSTANTS[token]
         return self._call(token) if self._token == "(" else Name(token.strip("`"))
 
-    def _call(self, function: str) -> Call:
+    def _call(self, function: str) -> RCall:
         arguments, keywords = [], []
         self._open += 1
         self._advance()
@@ -159,7 +171,7 @@ class _Parser:
                 break
             self._advance()
         self._close()
-        return Call(function, tuple(arguments), tuple(keywords))
+        return RCall(function, tuple(arguments), tuple(keywords))
 
     def _close(self) -> None:
         if self._token != ")":

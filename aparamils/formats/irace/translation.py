@@ -5,18 +5,21 @@ So a test of categorical parameters is worked out for each of their values, and 
 """
 
 import math
+import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from itertools import product
 
 from aparamils.errors import InputError
-from aparamils.formats.expressions import Text, all_of, any_of, one_of
+from aparamils.formats.declared import Text, all_of, any_of, one_of
 from aparamils.formats.irace.evaluation import Scalar, Vector, as_real, as_truth, evaluate
-from aparamils.formats.irace.syntax import Call, Name, Node, names_in
+from aparamils.formats.irace.syntax import Name, Node, RCall, names_in
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import Choice, Parameter
 from aparamils.space.terms import COMPARISONS
 
 _MOST_CASES = 10_000
+_MAYBE_NAN = re.compile(r"[/^]|(?:log\d*|sqrt|exp)\(")
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">": "<=", "<=": ">", ">=": "<"}
 _CALCULATIONS = {
     **{symbol: f"({{0}} {symbol} {{1}})" for symbol in "+-*/^"},
@@ -36,6 +39,8 @@ class _NotAvailableError(Exception):
 
 
 class Translator:
+    """Writes R's tests and calculations in our syntax. `conditional` names what may be inactive."""
+
     def __init__(self, parameters: Mapping[str, Parameter], conditional: Collection[str]) -> None:
         self._parameters = parameters
         self._conditional = conditional
@@ -57,7 +62,7 @@ class Translator:
             raise InputError("the bound is NA", "Write a number, or a calculation.") from None
 
     def _checked(self, node: Node) -> Node:
-        if isinstance(node, Call) and node.function == "=":
+        if isinstance(node, RCall) and node.function == "=":
             raise InputError("this is an assignment, not a test", "Write == to compare.")
         for name in names_in(node):
             if name not in self._parameters and name not in ("T", "F"):
@@ -69,7 +74,7 @@ class Translator:
         """What holds exactly if R gives `wanted`; for NA, neither does."""
         names = [name for name in names_in(node) if name in self._parameters]
         choices = [p for p in map(self._parameters.get, names) if isinstance(p, Choice)]
-        if isinstance(node, Call) and node.arguments and (len(names) > 1 or not choices):
+        if isinstance(node, RCall) and node.arguments and (len(names) > 1 or not choices):
             if node.function == "!":
                 return self._test(node.arguments[0], not wanted)
             if node.function in ("&", "|"):
@@ -115,40 +120,57 @@ class Translator:
         names = self._open_names(node, known)
         if not names:
             return as_truth(_single(evaluate(node, known))) is wanted
-        function, arguments, _ = node if isinstance(node, Call) else Call("", ())
-        missing = any_of(self._activity(name, False) for name in names)
-        if function == "is.na":
-            return missing if wanted else all_of(self._activity(name, True) for name in names)
+        function, arguments, _ = node if isinstance(node, RCall) else RCall("", ())
+        if function == "is.na" and arguments:
+            return self._is_na(arguments[0], wanted, known)
         if function == "isTRUE" and arguments:
-            return any_of([self._of_numbers(arguments[0], wanted, known), not wanted and missing])
+            missing = not wanted and self._is_na(arguments[0], True, known)
+            return any_of([self._of_numbers(arguments[0], wanted, known), missing])
         if function == "%in%":
             members = self._members(arguments[1])
-            tests = [self._of_numbers(Call("==", (arguments[0], each)), wanted, known) for each in members]
+            tests = [self._of_numbers(RCall("==", (arguments[0], each)), wanted, known) for each in members]
             # NA %in% c(1, 2) is FALSE, not NA.
-            return any_of(tests) if wanted else any_of([all_of(tests), missing])
+            return (
+                any_of(tests) if wanted else any_of([all_of(tests), self._is_na(arguments[0], True, known)])
+            )
         if function not in COMPARISONS:
             function, arguments = "!=", (node, 0.0)
         try:
             left, right = (self._number(side, known) for side in arguments)
         except _NotAvailableError:
             return False
-        return all_of([f"{left} {function if wanted else _OPPOSITE[function]} {right}", self._guard(names)])
+        symbol = function if wanted else _OPPOSITE[function]
+        test = f"{left} {symbol} {right}"
+        if symbol == "!=" and _MAYBE_NAN.search(test):  # NaN differs from everything, but in R that is NA
+            test = f"{left} < {right} || {left} > {right}"
+        return all_of([test, self._guard(names)])
+
+    def _is_na(self, node: Node, wanted: bool, known: Known) -> Text:
+        """A value is NA if it names an inactive parameter, or is NaN, which alone differs from itself."""
+        names = self._open_names(node, known)
+        tests = [self._activity(name, not wanted) for name in names]
+        is_test = isinstance(node, RCall) and node.function in (*COMPARISONS, "%in%", "&", "|", "!")
+        for part in node.arguments if isinstance(node, RCall) and is_test else [node]:
+            with suppress(InputError, _NotAvailableError):
+                if self._open_names(part, known) and _MAYBE_NAN.search(text := self._number(part, known)):
+                    tests.append(f"({text} == {text}) == {int(not wanted)}")
+        return any_of(tests) if wanted else all_of(tests)
 
     def _members(self, node: Node) -> list[Node]:
         if not self._open_names(node, {}):
             return [value for value in evaluate(node, {}) if as_real(value) is not None]
-        return list(node.arguments) if isinstance(node, Call) and node.function == "c" else [node]
+        return list(node.arguments) if isinstance(node, RCall) and node.function == "c" else [node]
 
     def _number(self, node: Node, known: Known) -> str:
         if not (names := self._open_names(node, known)):
             number = as_real(_single(evaluate(node, known)))
             if number is None:
                 raise _NotAvailableError
-            text = f"{min(max(number, -1e300), 1e300):.15g}"
-            return f"({text})" if number < 0 else text
+            text = f"{number:.15g}" if abs(number) <= 1e300 else f"{math.copysign(1, number):g} / 0"
+            return f"({text})" if not 0 <= number <= 1e300 else text
         if isinstance(node, Name):
             return node.text
-        assert isinstance(node, Call)
+        assert isinstance(node, RCall)
         function, arguments = node.function, (*node.arguments, *(value for _, value in node.keywords))
         if function in (*COMPARISONS, "&", "|"):  # TRUE counts as 1
             symbol = function * 2 if function in "&|" else function
@@ -158,6 +180,8 @@ class Translator:
             return _CALCULATIONS[function].format(*parts)
         if function in _FUNCTIONS and len(parts) == 1:
             return f"{_FUNCTIONS[function]}({parts[0]})"
+        if function == "log" and len(parts) == 2:
+            return f"(log({parts[0]}) / log({parts[1]}))"
         if function == "round" and len(parts) == 2:
             return f"(round({parts[0]} * 10 ^ {parts[1]}) / 10 ^ {parts[1]})"
         if function in ("min", "max"):

@@ -1,13 +1,12 @@
 """irace's file of initial configurations: a table as R's read.table takes it."""
 
-import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from aparamils.errors import InputError
+from aparamils.formats.sheets import Sheet
 from aparamils.formats.text import read_text
-from aparamils.formats.units import refuse_decimal_comma
 from aparamils.space.configuration import Value
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.parameter import Parameter, Range, as_number
@@ -16,38 +15,39 @@ from aparamils.space.space import Space
 _CELL = re.compile(r'"([^"]*)"|\'([^\']*)\'|([^\s#]+)|#.*')
 _MISSING = ("NA", "<NA>")
 
-Row = tuple[dict[str, Value], str]
+Start = tuple[dict[str, Value], str]
 """The values that are not NA, and their place."""
 
 
-def read_configurations(path: Path, parameters: Mapping[str, Parameter]) -> list[Row]:
-    table = _table(path)
-    if not table:
+def read_configurations(path: Path, parameters: Mapping[str, Parameter]) -> list[Start]:
+    folded = {name.lower() for name in parameters}
+    sheet = _sheet(path, lambda cells: not folded.isdisjoint(map(str.lower, cells)))
+    if not sheet.sample:
         return []
-    (header, where), *rows = table
-    with located(where):
-        names = _names(header, parameters)
-    if all(len(cells) == len(names) + 1 for cells, _ in rows):  # R gives the row names no heading
-        names.insert(0, None)
+    with located(f"{path}:{sheet.header_row.line}"):
+        names = _names(sheet.header, parameters)
+    missing = _MISSING if sheet.separator == " " else ("", *_MISSING)
     configurations = []
-    for cells, where in rows:
-        with located(where):
+    for line, cells in sheet.rows():
+        with located(where := f"{path}:{line}"):
             if len(cells) != len(names):
                 raise InputError(
                     f"the row has {len(cells)} values for {len(names)} columns",
                     "Write NA for an inactive parameter, and quote a value that has blanks.",
                 )
-            given = dict(zip(names, cells, strict=True))
+            given = {name: cell for name, cell in zip(names, cells, strict=True) if cell not in missing}
             values = {
-                name: _value(p, cell)
+                name: _value(
+                    p, sheet.plain_number(line, given[name]) if isinstance(p, Range) else given[name]
+                )
                 for name, p in parameters.items()
-                if (cell := given.get(name)) is not None
+                if name in given
             }
         configurations.append((values, where))
     return configurations
 
 
-def legal_rows(rows: list[Row], space: Space, warnings: list[str]) -> list[dict[str, Value]]:
+def legal_rows(rows: list[Start], space: Space, warnings: list[str]) -> list[dict[str, Value]]:
     """Like irace, this leaves out the forbidden ones with a warning."""
     legal = []
     for values, where in rows:
@@ -62,36 +62,27 @@ def legal_rows(rows: list[Row], space: Space, warnings: list[str]) -> list[dict[
     return legal
 
 
-def _table(path: Path) -> list[tuple[list[str | None], str]]:
-    """The rows with their places; None stands for NA."""
-    lines = [
-        each for each in enumerate(read_text(path).split("\n"), 1) if each[1].strip()[:1] not in ("", "#")
-    ]
-    separator = next((mark for mark in ",;\t" if lines and mark in lines[0][1]), "")
-    rows = [[cell[cell.lastindex] for cell in _CELL.finditer(line) if cell.lastindex] for _, line in lines]
-    missing: tuple[str, ...] = _MISSING
-    # irace splits at blanks. A spreadsheet has a separator, and may leave a cell empty.
-    if separator in (",", ";") or (separator and any(len(row) < len(rows[0]) for row in rows)):
-        missing = ("", *_MISSING)
-        try:
-            rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for _, line in lines]
-        except csv.Error as error:
-            raise InputError(str(error), "Write one short value in each cell.", where=str(path)) from None
-        rows = [[cell.strip() for cell in row] for row in rows]
-    return [
-        ([None if cell in missing else cell for cell in row], f"{path}:{number}")
-        for row, (number, _) in zip(rows, lines, strict=True)
-        if any(row)
-    ]
+def _sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet:
+    """irace splits at blanks. A spreadsheet has a separator in every row, and may leave a cell empty."""
+    text = read_text(path)
+    separated = Sheet(text, path)
+    blanks = Sheet(text, path, lambda _, line: [c[c.lastindex] for c in _CELL.finditer(line) if c.lastindex])
+    # Tabs may also just line the columns up.
+    is_even = len({len(row.cells) for row in blanks.sample}) == 1
+    if separated.separator not in (" \t" if is_even else " ") and separated.find_header(is_header):
+        return separated
+    if blanks.sample and not blanks.find_header(is_header):
+        blanks.set_header(blanks.sample[0])
+    return blanks
 
 
-def _names(header: list[str | None], parameters: Mapping[str, Parameter]) -> list[str | None]:
+def _names(header: list[str], parameters: Mapping[str, Parameter]) -> list[str | None]:
     """None for a column that holds no parameter: one without a heading, or one of irace's own, as .ID. is."""
     folded = {name.lower(): name for name in parameters}
     names: list[str | None] = []
     for heading in header:
-        name = heading if heading is None or heading in parameters else folded.get(heading.lower())
-        if heading and not name and not re.fullmatch(r"\.[A-Z]+\.", heading):
+        name = heading if heading in parameters else folded.get(heading.lower())
+        if heading and not name and not re.fullmatch(r"\.[A-Z]+\.|Unnamed: 0", heading):
             remedy = f"The first row must name the parameters. {suggestion(heading, parameters)}"
             raise InputError(f"there is no parameter {shown(heading)}", remedy)
         if name and name in names:
@@ -105,7 +96,6 @@ def _names(header: list[str | None], parameters: Mapping[str, Parameter]) -> lis
 
 def _value(parameter: Parameter, cell: str) -> Value:
     if isinstance(parameter, Range):
-        refuse_decimal_comma(cell)
         number = as_number(cell)
         if parameter.step and number is not None and parameter.low <= number <= parameter.high:
             return parameter.nearest(number)  # irace rounds to its digits too

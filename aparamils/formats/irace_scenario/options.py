@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from aparamils.errors import InputError
 from aparamils.formats.irace.evaluation import Vector, as_real, as_text, as_truth, evaluate
-from aparamils.formats.irace.syntax import Call, Name, statements
+from aparamils.formats.irace.syntax import Name, RCall, statements
 from aparamils.formats.text import absolute, read_text
 from aparamils.space.hints import located, shown, suggestion
 
@@ -125,16 +125,16 @@ class Options:
         for number, node in statements(text, str(path)):
             with located(where := f"{path}:{number}"):
                 match node:
-                    case Call("=", (Name(name), value)):
+                    case RCall("=", (Name(name), value)):
                         key = self._key(name)
-                        if key in _REFUSED and isinstance(value, Call) and value.arguments + value.keywords:
+                        if key in _REFUSED and isinstance(value, RCall) and value.arguments + value.keywords:
                             value = True
                         self._variables[name] = evaluate(value, self._variables, str(folder))
                         self.given[key] = Option(self._variables[name], f"{where}: {name}")
-                    case Call("include.scenario" | "source", (name,)) if depth < _DEEPEST_INCLUSION:
+                    case RCall("include.scenario" | "source", (name,)) if depth < _DEEPEST_INCLUSION:
                         other = absolute("".join(map(as_text, evaluate(name, self._variables))), folder)
                         self._read(read_text(other), other, depth + 1)
-                    case Call("library" | "require" | "cat" | "print" | "message" | "options"):
+                    case RCall("library" | "require" | "cat" | "print" | "message" | "options"):
                         self.warnings.append(f"{where}: {node.function}(...) is skipped, since R is not run")
                     case _:
                         raise InputError(

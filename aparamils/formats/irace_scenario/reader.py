@@ -11,8 +11,7 @@ from pathlib import Path
 from aparamils.errors import InputError
 from aparamils.formats import calls, values
 from aparamils.formats.declared import Declared
-from aparamils.formats.irace.baseline import MADE_UP_BASELINE
-from aparamils.formats.irace.domains import MOST_DIGITS
+from aparamils.formats.irace.domains import MADE_UP_BASELINE, MOST_DIGITS
 from aparamils.formats.irace.parameters import DIGITS, ParameterFile, read_statements
 from aparamils.formats.irace_scenario.configurations import legal_rows, read_configurations
 from aparamils.formats.irace_scenario.instances import read_instances

@@ -52,8 +52,21 @@ def read_space(
                 args[parameter.name] = _args(parameter, entry["args"])
     forbidden = _forbidden(table, Compiler(compiler.parameters, conditions), places)
     formats = {name: entry["format"] for name, entry in entries.items() if "format" in entry}
+    warnings = [
+        f"parameters.{name}: the bounds are whole numbers, but the values will be reals, such as "
+        f"{entry['range'][0] + 0.4:g}; add integer = true, or write {entry['range'][0]}.0"
+        for name, entry in entries.items()
+        if _looks_whole(entry)
+    ]
     with places.at("parameters"):
-        return Declared(Space(compiler.parameters, conditions, forbidden), formats, args)
+        return Declared(Space(compiler.parameters, conditions, forbidden, warnings[:5]), formats, args)
+
+
+def _looks_whole(entry: Mapping[str, Any]) -> bool:
+    """Whether a real range was perhaps meant as an integer one. [0, 1] is more likely a share."""
+    if "range" not in entry or "integer" in entry or "step" in entry or list(entry["range"]) == [0, 1]:
+        return False
+    return all(type(number) is int for number in (*entry["range"], entry["default"]))
 
 
 def _from_file(table: Mapping[str, Any], base: Path, places: Places) -> Declared:

@@ -2,15 +2,18 @@
 
 import re
 from collections import defaultdict
+from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 from aparamils.errors import InputError
+from aparamils.formats.declared import check_lines
 from aparamils.formats.text import numbered_lines
 from aparamils.formats.units import refuse_decimal_comma
 from aparamils.space.expression import Compiler, Complain, Expression
 from aparamils.space.hints import located, shown, suggestion
-from aparamils.space.parameter import Choice, Parameter, Range, as_number
-from aparamils.space.space import Space, check_allows_default, check_count
+from aparamils.space.parameter import MAX_VALUES, Choice, Parameter, Range, as_number
+from aparamils.space.space import Space, check_allows_default
 
 DECLARATION = re.compile(
     r"""(?P<name>[^\s{\[|]++) \s*+ (?P<kind>[A-Za-z]*+) \s*+
@@ -18,6 +21,12 @@ DECLARATION = re.compile(
     \[ (?P<default>(?:[^\[\]]|\[[^\[\]]*+\])*+) \] (?P<flags>[A-Za-z\s]*+) (?: \| (?P<condition>.*) )?""",
     re.VERBOSE,
 )
+_DECLARES = re.compile(r"^[ \t]*+[^\s{\[|#]++[ \t]*+[A-Za-z]*+[ \t]*+[{\[]", re.MULTILINE)
+_DOTS = r"\s*(?:\.{2,3}|\u2026)\s*"
+_DECIMAL = r"[-+]?(?:\d{1,30}(?:\.\d{1,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
+_SPAN = re.compile(f"({_DECIMAL}){_DOTS}({_DECIMAL})", re.ASCII)
+_HAS_STEPS = re.compile(rf"(?<=\d)\s*+,?{_DOTS},?\s*+(?=[-+]?\.?\d)")
+_LISTED = re.compile(r"(?<=\{)[^{}]*+(?=\})")
 _CONDITION = re.compile(r"([^\s{\[|]++)\s*+\|(?!\|)(.*)")
 _HEADING = re.compile(r"(?:conditionals?|conditions?|forbidden|parameters?)\s*:?", re.IGNORECASE)
 _FINITE = ("categorical", "ordinal")
@@ -31,6 +40,7 @@ _SHAPES = (
 
 def parse_pcs(text: str, source: str) -> Space:
     """`source` names the text in messages."""
+    check_lines(text, _DECLARES, source)
     reader = _Reader()
     for number, line in numbered_lines(text):
         with located(where := f"{source}:{number}"):
@@ -40,6 +50,8 @@ def parse_pcs(text: str, source: str) -> Space:
 
 
 class _Reader:
+    """Collects the lines, since a condition may come before the parameters that it names."""
+
     def __init__(self) -> None:
         self._parameters: dict[str, Parameter] = {}
         self._declared_at: dict[str, str] = {}
@@ -47,6 +59,7 @@ class _Reader:
         self._forbidden: list[tuple[str, str]] = []
         self._warnings: list[str] = []
         self._classic = True
+        self._has_steps = False
 
     def add(self, line: str, where: str) -> None:
         if line.startswith("{"):
@@ -86,7 +99,6 @@ class _Reader:
             raise InputError(
                 f"{name} is already declared at {self._declared_at[name]}", "Remove or rename one."
             )
-        check_count(len(self._parameters) + 1)
         self._parameters[name] = parameter = self._parameter(match, where)
         self._declared_at[name] = where
         self._classic = self._classic and isinstance(parameter, Choice) and not match["kind"]
@@ -105,7 +117,11 @@ class _Reader:
             )
         refuse_decimal_comma(default)
         braced = match["values"] is not None
-        items = [item.strip() for item in (match["values"] if braced else match["bounds"]).split(",")]
+        listing = match["values"] if braced else match["bounds"]
+        # A default with dots shows that they are part of the values.
+        if braced and not _HAS_STEPS.search(default) and _HAS_STEPS.search(listing):
+            self._has_steps, listing = True, _spelled_out(listing)
+        items = [item.strip() for item in listing.split(",")]
         if kind in (_NUMERIC if braced else _FINITE):
             raise InputError(
                 f"the brackets of {name} do not fit the type {kind}",
@@ -129,6 +145,8 @@ class _Reader:
                 )
                 continue
             with located(where):
+                if self._has_steps:
+                    text = _LISTED.sub(lambda listed: _spelled_out(listed[0]), text)
                 parts[child].append(compiler.condition(text.strip(), self._complaint(where, self._classic)))
         return {child: compiler.all_of(tests) for child, tests in parts.items()}
 
@@ -151,6 +169,38 @@ class _Reader:
             self._warnings.append(f"{where}: {error.cause}, so it never matches")
 
         return complain
+
+
+def _spelled_out(listing: str) -> str:
+    """`1,3..9` and `1,3,...,9` stand for evenly spaced values, and `1..9` for the whole numbers."""
+    items: list[str] = []
+    since = 0  # where the values after the last span start
+    for item in _HAS_STEPS.sub("..", listing).split(","):
+        span = _SPAN.fullmatch(item.strip())
+        if span:
+            items += _steps(items[since:][-2:], span[1], span[2], MAX_VALUES - len(items))
+            since = len(items)
+        else:
+            items.append(item.strip())
+    return ",".join(items)
+
+
+def _steps(earlier: list[str], start: str, end: str, room: int) -> list[str]:
+    """From start to end, in the step by which the earlier values lead to start."""
+    known = [Decimal(item) for item in (*earlier, start) if re.fullmatch(_DECIMAL, item, re.ASCII)]
+    first, last = known[-1], Decimal(end)
+    steps = {after - before for before, after in pairwise(known)} or {Decimal(1).copy_sign(last - first)}
+    step = steps.pop()
+    count = (last - first) / step if step and not steps else Decimal(-1)
+    if count > room:
+        raise InputError(f"{start}..{end} has more than {MAX_VALUES:,} values", "Write a range in [ ].")
+    if count < 0 or count != int(count):
+        raise InputError(
+            f"the steps that lead to {start} are uneven, or do not lead on to {end}",
+            "Write {first, second..last}, as in {0, 0.25..1}, or list every value.",
+        )
+    between = [format((first + at * step).normalize() + 0, "f") for at in range(1, int(count))]
+    return [start, *between, end] if count else [start]
 
 
 def _choice(name: str, items: list[str], default: str, kind: str) -> Choice:

@@ -1,1 +1,0 @@
-"""Parameter files of ParamILS and SMAC."""
