@@ -74,12 +74,14 @@ def native_settings(target: Target, values: Values) -> str:
     if not target.profile:
         raise InputError("only a profile knows its program's settings file", "Use --format options.")
     program, template = read_profile(target.profile).program, Template(target)
-    in_header = {key.partition(".")[2] for key in placeholders([program.native_header])}
+    in_header = {key.partition(".")[2] for key in placeholders_in([program.native_header])}
     header = Template(replace(target, param_args={})).text(program.native_header, values, {})
     passed = {n: v for n, v in values.items() if n not in in_header and template.parameter_words({n: v})}
     if not program.native_line:
         return header + shell_line(template.parameter_words(passed)) + "\n"
-    return header + options_text(replace(target, params_file_format=program.native_line), passed)
+    return options_text(
+        replace(target, params_file_header=header, params_file_format=program.native_line), passed
+    )
 
 
 def _words(target: Target, request: RunRequest, known: Known) -> list[str]:

@@ -42,8 +42,8 @@ def target_identity(spec: RunSpec, digest: Digest) -> str:
         facts["build"] = _of_call(spec, target.build, digest)
     if target.build_function is not None:
         facts["build"] = _of_function(target.build_function, target, digest)
-    if target.params_file_args:
-        facts["params_file_args"] = True
+    if target.params_file_header or target.params_file_args:
+        facts["params_file"] = [target.params_file_header, target.params_file_args]
     if target.stdin:
         facts["stdin"] = [_portable(target, target.stdin), _content(target.directory / target.stdin, digest)]
     if spec.answer is not None:

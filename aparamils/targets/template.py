@@ -63,7 +63,7 @@ def options_text(target: Target, values: Values) -> str:
             require_one_line(name, value)
         args = target.param_args.get(name, {}).get(spell(value)) if target.params_file_args else None
         lines += [_fill(target.params_file_format, name, spell(value))] if args is None else split_words(args)
-    return "".join(line + "\n" for line in lines)
+    return target.params_file_header + "".join(line + "\n" for line in lines)
 
 
 @lru_cache(maxsize=4096)
