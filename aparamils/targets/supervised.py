@@ -20,6 +20,8 @@ from aparamils.targets.supervisor.messages import Order, Outcome, Setup
 
 PORTABLE_VARIABLE = "APARAMILS_PORTABLE"
 """Set to 1, it makes Linux use the supervision that other systems get."""
+WRONG_GUESS = "the measure was guessed wrongly"
+"""The warning of a run that refutes the guess; see `Target.measure_guessed_for`."""
 
 _REPORTS_A_SECOND = 200
 """Of CPU time in flight, from all slots together."""

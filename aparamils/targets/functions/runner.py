@@ -27,15 +27,12 @@ from aparamils.targets.functions.versions import require_loadable
 from aparamils.targets.limits import Limits, run_limits, step_limits
 from aparamils.targets.program_runner import BUILD_FAILED
 from aparamils.targets.starvation import starved_at_limit
-from aparamils.targets.supervised import Place, SupervisedRunner
+from aparamils.targets.supervised import WRONG_GUESS, Place, SupervisedRunner
 from aparamils.targets.supervisor.messages import Order, Outcome
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, OUTPUT_FILE, WORK_FOLDER
 from aparamils.targets.supervisor.worker.inputs import MOST_HELD
 from aparamils.targets.supervisor.worker.records import Invocation, Source
 from aparamils.targets.template import Call, Template
-
-WRONG_GUESS = "the measure was guessed wrongly"
-"""The warning of the run that refutes the guess; see `Target.measure_guessed_for`."""
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -57,7 +54,6 @@ class FunctionRunner(SupervisedRunner):
             super().__init__(spec, place, defaults | environment(target, place.environ), tuple(source))
             function = spec.target.function
             self._instances = function.instances if isinstance(function, PackedFunction) else {}
-            self._has_ignored_a_number = False
             self._builds: Builds | None = None
             if isinstance(build := spec.target.build_function, PackedFunction):
                 assert isinstance(function, PackedFunction)
@@ -100,22 +96,19 @@ class FunctionRunner(SupervisedRunner):
             self._results.warn(
                 "no curve", "nothing can be pruned, since the function does not yield its cost."
             )
-        if self._target.measure_guessed_for == request.values:
-            returned_nothing = result.failure is not None and result.failure.kind == "no cost"
-            if returned_nothing or self._has_ignored_a_number:
-                return replace(result, warning=WRONG_GUESS)
+        has_no_cost = result.failure is not None and result.failure.kind == "no cost"
+        if has_no_cost and self._target.measure_guessed_for == request.values:
+            return replace(result, warning=WRONG_GUESS)
         return result
 
     def _interpret(self, outcome: Outcome) -> Outcome:
         target, measure = self._target, self._spec.measure
-        if outcome.value is not None and measure == "runtime":
-            self._has_ignored_a_number = True
-            if target.timed_by_default:
-                self._results.warn(
-                    "ignored number",
-                    f"the function returned {outcome.value:g}, which is ignored: its CPU time is tuned. "
-                    'To tune that number, give objective={"measure": "quality"}; for the time, "runtime".',
-                )
+        if outcome.value is not None and measure == "runtime" and target.timed_by_default:
+            self._results.warn(
+                "ignored number",
+                f"the function returned {outcome.value:g}, which is ignored: its CPU time is tuned. "
+                'To tune that number, give objective={"measure": "quality"}; for the time, "runtime".',
+            )
         is_whole_run = not outcome.limit and not outcome.error and outcome.value is not None
         if is_whole_run and not outcome.curve and target.anytime:
             self._results.warn(
