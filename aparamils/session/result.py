@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,7 +92,7 @@ class TrainComparison:
     incumbent_cost: float | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """The outcome of a session."""
 
@@ -108,7 +108,7 @@ class Result:
     validation: Validation | None
     trajectory: list[Incumbent]
     runs: list[RunRecord]
-    """Every run that the search executed; `pandas.DataFrame(result.runs)` makes a table of them."""
+    """Every run that the search executed; `to_frame` makes a table of them."""
     counts: RunCounts
     failures: FailureSummary
     importance: dict[str, float]
@@ -141,6 +141,50 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A result that an earlier release pickled lacks the later fields."""
         vars(self).update({"metrics": {}, "default_metrics": {}} | state)
+
+    # These serve Python users, and so call on the layers above.
+
+    def __repr__(self) -> str:
+        from aparamils.display.result import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from aparamils.display.result import as_html
+
+        return as_html(self)
+
+    def to_frame(self) -> Any:
+        """The search's runs as a pandas DataFrame, with a column for each parameter and each metric."""
+        from aparamils.display.result import as_frame
+
+        return as_frame(self)
+
+    def plot(self) -> Any:
+        """The report's figures, as a matplotlib Figure."""
+        from aparamils.api import plot
+
+        return plot(self)
+
+    def extend(
+        self,
+        *,
+        runs: int | None = None,
+        wall: float | str | None = None,
+        cpu: float | str | None = None,
+        workers: int | str | None = None,
+        callback: Callable[[Incumbent], object] | None = None,
+        progress: bool | None = None,
+        cluster: Any = None,
+    ) -> Result:
+        """Search for this much more, test again, and return the new result. It needs no `out`.
+
+        The function and the instances are those that were tuned, whatever has become of them since.
+        """
+        from aparamils.api import extend
+
+        sitting = {"callback": callback, "progress": progress, "cluster": cluster}
+        return extend(self, runs=runs, wall=wall, cpu=cpu, workers=workers, **sitting)
 
     def to_json(self) -> dict[str, Any]:
         """The content of `result.json`."""
