@@ -142,9 +142,10 @@ def read_requirement(require: str | None, margin: float | str | None) -> Require
         )
     if require is None:
         return None
-    with located("require"):
-        if values.keyword(("better", "no-worse"))(require) == "better":
-            return Requirement("better")
+    if require == "better":
+        return Requirement("better")
+    if require != "no-worse":
+        raise InputError(f"{shown(require)} is no requirement", "Use better or no-worse.", where="require")
     text, share = str(_MARGIN if margin is None else margin).strip(), math.nan
     with suppress(ValueError):
         share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)

@@ -1,12 +1,12 @@
 """Whether the metrics of the test runs meet a constraint: on their means, and instance by instance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from aparamils.runs.records import Pair, RunResult
+from aparamils.runs.records import Instance, Pair, RunResult
 from aparamils.scenario.constraints import Constraint, Observed, paired_means
 from aparamils.validation.comparison import sampling_units
 from aparamils.validation.findings import ConstraintTest
@@ -14,6 +14,9 @@ from aparamils.validation.losses import beyond_noise
 from aparamils.validation.sitting import MEASURED
 from aparamils.validation.subsampling import Floats, infer
 from aparamils.wording import metric_value, number
+
+_MEASURING_ERROR = 0.25
+_HUGE = 1e9
 
 
 def check_constraint(
@@ -27,16 +30,7 @@ def check_constraint(
     kept, instances = constraint.usable(own), constraint.by_instance(own)
     if not math.isfinite(margin := _margin(constraint, kept)):
         return test
-    violations = {
-        instance: [min(constraint.violation(*paired_means([run])), 1e9) for run in group]
-        for instance, group in instances.items()
-    }
-    exact = MEASURED.isdisjoint(constraint.metrics)
-    if exact:
-        exceeding = [each for each, group in instances.items() if not constraint.holds(*paired_means(group))]
-        exceeding.sort(key=lambda each: -constraint.violation(*paired_means(instances[each])))
-    else:
-        exceeding = beyond_noise(violations)
+    exceeding = _exceeding(constraint, instances)
     if exceeding:
         value = _value(constraint, instances[exceeding[0]])
         test = replace(test, exceeding=len(exceeding), worst=exceeding[0].name, worst_value=value)
@@ -46,6 +40,22 @@ def check_constraint(
     interval = _interval(constraint, kept)
     certain = interval is not None and (interval[0] >= 0 if holds else interval[1] < 0)
     return replace(test, certain=certain, margin=margin, interval=interval)
+
+
+def _exceeding(constraint: Constraint, instances: Mapping[Instance, Sequence[Observed]]) -> list[Instance]:
+    """Worst first. A time or a memory must exceed the bound by more than its measurement could."""
+    violations = {each: constraint.violation(*paired_means(runs)) for each, runs in instances.items()}
+    exceeding = sorted(
+        (each for each in instances if violations[each] > 0), key=lambda each: -violations[each]
+    )
+    if MEASURED.isdisjoint(constraint.metrics):
+        return exceeding
+    by_run = {
+        each: [min(constraint.violation(*paired_means([run])), _HUGE) for run in runs]
+        for each, runs in instances.items()
+    }
+    clear = set(beyond_noise(by_run))
+    return [each for each in exceeding if each in clear or violations[each] > _MEASURING_ERROR]
 
 
 def _margin(constraint: Constraint, runs: Sequence[Observed]) -> float:

@@ -17,6 +17,8 @@ RATIO_MEASURES = ("runtime", "wallclock", "runlength", "speedup")
 _UNSEEN_FAILURES = 3.7
 """The upper 95% bound on the expected number of failures, in a sample that has none."""
 _MOST_CAUTION = 8.0
+_RARITY = 20
+"""The instance that a sample is supposed to lack is the hardest in a sample so many times as large."""
 _ROUNDING = 1e-12
 LEAST_POSITIVE = 1e-9
 """What a cost of 0 counts as in a geometric mean."""
@@ -56,23 +58,34 @@ def measure_effect(
     finite = not any(score.failures for score in whole) and math.isfinite(gain)
     is_ratio = finite and scorer.objective.measure in RATIO_MEASURES and min(s.cost for s in whole) > 0
 
+    is_mean, size = scorer.objective.statistic in ("mean", "adj_mean"), max(units) + 1
+    unseen = _unseen_instance(scorer, a, b, size, gain) if is_mean and finite else None
+    supposed = round(len(a) / size) if unseen else 0
+    sides = [
+        np.append(costs, [cost] * supposed) for costs, cost in zip((a, b), unseen or (0, 0), strict=True)
+    ]
+
     def advantage(weights: Floats, levels: Floats | None = None) -> Floats:
-        (a_failures, a_costs), (b_failures, b_costs) = (scores(scorer, x, weights, levels) for x in (a, b))
+        (a_failures, a_costs), (b_failures, b_costs) = (scores(scorer, x, weights, levels) for x in sides)
         difference = np.log(a_costs / b_costs) if is_ratio else a_costs - b_costs
         tied = np.abs(a_costs - b_costs) <= _ROUNDING * np.abs(a_costs)
         by_failures = np.copysign(np.inf, a_failures - b_failures)
         return np.where(a_failures != b_failures, by_failures, np.where(tied, 0.0, difference))
 
-    is_mean = scorer.objective.statistic in ("mean", "adj_mean")
     if level := _QUANTILES.get(scorer.objective.statistic):
         estimate, p_value, interval = infer_quantile(advantage, units, level, share=share)
     else:
         caution = _caution(a, b) if is_mean else 1.0
         estimate, p_value, interval = infer(
-            advantage, units, open_ended=is_mean and not is_ratio, caution=caution, share=share
+            advantage,
+            [*units, *[size] * supposed],
+            open_ended=is_mean and not is_ratio,
+            caution=caution,
+            supposed=supposed,
+            share=share,
         )
     reason = ""
-    if max(units) + 1 < (fewest := needed_units(scorer, share)) and interval is None:
+    if size < (fewest := needed_units(scorer, share)) and interval is None:
         of_tail = "one for the 90% quantile" if scorer.objective.statistic == "q90" else "it"
         reason = f"{of_tail} takes at least {fewest} test instances"
     elif interval is None or not finite:
@@ -135,16 +148,43 @@ def scores(
     return np.where(np.isinf(quantiles), failures, 0.0), np.where(np.isinf(quantiles), means, quantiles)
 
 
+def _is_contested(a: Floats, b: Floats) -> bool:
+    """Whether each side wins some pair, among costs that have logarithms."""
+    return bool(np.isfinite([a, b]).all() and min(a.min(), b.min()) > 0 and (a < b).any() and (a > b).any())
+
+
+def _unseen_instance(
+    scorer: Scorer, a: Floats, b: Floats, size: int, gain: float
+) -> tuple[float, float] | None:
+    """Both costs on an instance harder than all in the sample, if the winner would lose there.
+
+    Hard instances carry a mean, and a sample is often short of them. That flatters a configuration which
+    wins on easy instances and scales worse. Each cost extends the upper half of its side log-normally.
+    """
+    if size < needed_units(scorer) or not _is_contested(a, b):
+        return None
+    z, costs = NormalDist().inv_cdf(1 - 1 / (_RARITY * size)), []
+    limit = scorer.limit if scorer.objective.measure in ("runtime", "wallclock", "runlength") else math.inf
+    for side in (a, b):
+        logs = np.log(np.minimum(side, limit))
+        above = logs[logs >= np.median(logs)] - np.median(logs)
+        costs.append(math.exp(min(700.0, np.median(logs) + z * math.sqrt((above**2).mean()))))
+    if (costs[0] - costs[1]) * gain >= 0:
+        return None
+    lesser, greater = min(*costs, limit), scorer.failure_cost if max(costs) > limit else max(costs)
+    return (lesser, greater) if gain > 0 else (greater, lesser)
+
+
 def _caution(a: Floats, b: Floats) -> float:
     """How far to distrust a winner that loses some pairs and has the wider spread of logarithms.
 
     A sample usually lacks part of a long tail, and so flatters the mean of the configuration that has it.
     """
-    if not (np.isfinite([a, b]).all() and min(a.min(), b.min()) > 0 and (a < b).any() and (a > b).any()):
+    if not _is_contested(a, b):
         return 1.0
     winner, loser = sorted((a, b), key=lambda costs: float((costs / len(costs)).sum()))
-    spreads = float(np.log(winner).var()) / (float(np.log(loser).var()) or _ROUNDING)
-    return min(min(spreads, _MOST_CAUTION) ** 5, _MOST_CAUTION)
+    wider = max(0.0, float(np.log(winner).var() - np.log(loser).var()))
+    return min((1 + wider) ** 5, _MOST_CAUTION)
 
 
 def _unseen_penalties(scorer: Scorer, a: Floats, b: Floats, has_failed: bool) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from aparamils.runs.records import Pair, Status
 from aparamils.scenario.scoring import Scorer
 from aparamils.validation.batch import run_batch
 from aparamils.validation.comparison import Paired
-from aparamils.validation.effect import measure_effect
+from aparamils.validation.effect import measure_effect, needed_units
 from aparamils.validation.findings import SIGNIFICANCE, Findings, Gate
 from aparamils.validation.sitting import Rows, Sitting
 from aparamils.validation.validation import Plan, Validation, compares_answers, inquire, paired
@@ -113,7 +113,7 @@ async def run_gate(
     test = await inquire(sitting, plan, await sitting.judged(rows), wall, end, share=share)
     if len(rows) == size:  # it stopped of its own accord
         test = replace(test, planned_runs=size)
-    return Validation.of(replace(test, gate=_gate(test, requirement, decision, results, len(pairs))))
+    return Validation.of(replace(test, gate=_gate(test, requirement, decision, results, plan, scorer)))
 
 
 def _with_repeats(sitting: Sitting, pairs: Sequence[Pair]) -> Sequence[Pair]:
@@ -130,7 +130,12 @@ def _new_crashes(results: Sequence[Paired]) -> list[Paired]:
 
 
 def _gate(
-    test: Findings, requirement: Requirement, decision: Decision, results: Sequence[Paired], most: int
+    test: Findings,
+    requirement: Requirement,
+    decision: Decision,
+    results: Sequence[Paired],
+    plan: Plan,
+    scorer: Scorer,
 ) -> Gate:
     margin, subject = f"{number(100 * requirement.margin)}%", test.subject[0].lower() + test.subject[1:]
     is_strict = requirement.kind == "better"
@@ -159,7 +164,10 @@ def _gate(
         by = "" if is_strict else f", by more than {margin}"
         return gate(decision, f"Failed: {subject} is worse than {test.baseline}{by}.")
     asked = f"is better than {test.baseline}" if is_strict else f"stays within {margin} of {test.baseline}"
-    more = "A larger --wall" if test.runs < most else "A larger --runs, or more instances,"
+    if test.runs < (needed := needed_units(scorer)):
+        pairs = f"{count(test.runs, 'pair')} {'is' if test.runs == 1 else 'are'}"
+        return gate(decision, f"Failed: could not tell, as {pairs} too few. It takes at least {needed}.")
+    more = "A larger --wall" if test.runs < len(plan.pairs) else "A larger --runs, or more instances,"
     return gate(
         decision,
         f"Failed: could not tell from {count(test.runs, 'pair')} whether {subject} {asked}. "

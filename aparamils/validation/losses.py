@@ -2,26 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from statistics import fmean, median, variance
+from statistics import fmean, variance
 
 from aparamils.runs.records import Instance, Status
 from aparamils.scenario.scoring import Scorer
 from aparamils.validation.comparison import Paired
-from aparamils.validation.findings import FEWEST_UNITS, SIGNIFICANCE, Loss
+from aparamils.validation.findings import SIGNIFICANCE, Loss
 from aparamils.validation.statistics import student_quantile
 
 _ROUNDING = 1e-9
 _CLOCK_SECONDS = 0.01
 """Added to both times before they are compared, since a millisecond more is no loss."""
-_DEVIATIONS_PER_MAD, _MAD_EFFICIENCY = 1.4826, 0.37
-_LEAST_FREEDOM = 3
+_LEAST_FREEDOM, _NORMAL_FREEDOM = 3, 200
 
 
 def beyond_noise(samples: Mapping[Instance, Sequence[float]], *, exact: bool = False) -> list[Instance]:
     """The instances whose mean is above 0 by more than chance, allowing for their number; greatest first.
 
-    The noise is that between the runs of an instance. Without such repeats, the spread between instances
-    bounds it. `exact` values have none.
+    The noise is that between the runs of an instance. Without such repeats nothing can be told, unless the
+    values are `exact`.
     """
     means = {instance: fmean(values) for instance, values in samples.items()}
     above = sorted((each for each in means if means[each] > _ROUNDING), key=means.__getitem__, reverse=True)
@@ -29,15 +28,10 @@ def beyond_noise(samples: Mapping[Instance, Sequence[float]], *, exact: bool = F
         return above
     own = {instance: variance(values) for instance, values in samples.items() if len(values) > 1}
     freedom = sum(len(samples[instance]) - 1 for instance in own)
-    if freedom >= _LEAST_FREEDOM:
-        common = sum(own[instance] * (len(samples[instance]) - 1) for instance in own) / freedom
-    elif len(means) >= FEWEST_UNITS:
-        middle = median(means.values())
-        common = (_DEVIATIONS_PER_MAD * median(abs(mean - middle) for mean in means.values())) ** 2
-        freedom = int(_MAD_EFFICIENCY * len(means))
-    else:
+    if freedom < _LEAST_FREEDOM:
         return []
-    t = student_quantile(SIGNIFICANCE / 2 / len(means), min(freedom, 200))
+    common = sum(own[instance] * (len(samples[instance]) - 1) for instance in own) / freedom
+    t = student_quantile(SIGNIFICANCE / 2 / len(means), min(freedom, _NORMAL_FREEDOM))
     return [
         each
         for each in above

@@ -49,17 +49,19 @@ def infer(
     *,
     open_ended: bool = False,
     caution: float = 1.0,
+    supposed: int = 0,
     share: float = 1.0,
 ) -> Inference:
     """`units` numbers each pair's instance from 0. `effect` takes rows of 0 and 1 that select pairs.
 
     An `open_ended` effect is a mean difference, which one unseen instance can multiply. `caution` raises
-    the p-value further, as far as that leaves an interval.
+    the p-value further, as far as that leaves an interval. The last `supposed` pairs were not observed: they
+    count in the subsets, and not in the estimate.
     """
     columns = np.asarray(units)
     subsets = _subsets(int(columns.max()) + 1)
     with np.errstate(all="ignore"):
-        estimate = float(effect(np.ones((1, len(columns))))[0])
+        estimate = float(effect(1.0 * (np.arange(len(columns)) < len(columns) - supposed)[None])[0])
         effects = np.concatenate(
             [effect(subsets[rows][:, columns].astype(float)) for rows in _blocks(subsets, columns)]
         )

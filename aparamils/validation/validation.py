@@ -29,6 +29,7 @@ FEWEST_PAIRS = 8
 _LEAST_INQUIRY_SECONDS = 30.0
 _REPEATS = 5
 _NOTABLE_LOSS = 0.05
+"""In times, a smaller one is not worth further runs."""
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ async def inquire(
     test = await with_answers(test, sitting, *both, results, further)
     if test.outcome == "better" and not test.checked_instances:
         test = await Inquiry(sitting, *both, results).judge(test, further)
-    if sitting.measured and test.instances > 1 and test.outcome in ("better", "not significant", "mixed"):
+    if test.instances > 1 and test.outcome in ("better", "not significant", "mixed"):
         left = further if scenario.validation.wall is None else end - sitting.broker.ledger.wall
         async with within(sitting.broker, max(0.0, left)):
             test = await _with_repeated_loss(test, sitting, plan, results)
@@ -204,21 +205,21 @@ async def inquire(
 async def _with_repeated_loss(
     test: Findings, sitting: Sitting, plan: Plan, results: Sequence[Paired]
 ) -> Findings:
-    """One timing cannot tell a loss from a hiccup, so new runs alone decide about the worst instance."""
+    """One run cannot tell a loss from bad luck, so new runs alone decide about the worst instance."""
     scenario, scorer = sitting.scenario, sitting.scenario.scorer
     lost = losses(scorer, results)
     worst = max(lost, key=lambda instance: fmean(lost[instance]), default=None)
-    if (
-        worst is None
-        or len(lost[worst]) >= _REPEATS
-        or not (test.worst or fmean(lost[worst]) > _NOTABLE_LOSS)
-    ):
+    has_seeds = (
+        not scenario.target.deterministic and scenario.test is not None and scenario.test.seeds is None
+    )
+    if worst is None or len(lost[worst]) >= _REPEATS or not (has_seeds or sitting.measured):
+        return test
+    if not test.worst and fmean(lost[worst]) <= _NOTABLE_LOSS * sitting.measured:
         return test
     seed = next(each.pair.seed for each in results if each.pair.instance == worst)
-    is_free = not scenario.target.deterministic and scenario.test is not None and scenario.test.seeds is None
-    pairs = [Pair(worst, seed + is_free * (1 + repeat)) for repeat in range(_REPEATS)]
-    both, broker = (plan.baseline, plan.tested), sitting.broker
-    rows = await run_batch(broker, both, pairs, scenario.target.cutoff, size=len(pairs), run=broker.measure)
+    pairs = [Pair(worst, seed + has_seeds * (1 + repeat)) for repeat in range(_REPEATS)]
+    both, run = (plan.baseline, plan.tested), sitting.run if has_seeds else sitting.broker.measure
+    rows = await run_batch(sitting.broker, both, pairs, scenario.target.cutoff, size=len(pairs), run=run)
     again = paired(list(zip(pairs, rows, strict=True)), *both)
     others = test.worst.others if test.worst else 0
     confirmed = beyond_noise(losses(scorer, again))

@@ -194,7 +194,7 @@ def _to_settle(test: Findings) -> str:
     if test.gain == 0 or test.gate or test.wilcoxon_p is None:
         return ""
     if test.needed_instances is None:
-        return " More test instances are unlikely to show a difference."
+        return " It is too faint to tell how many test instances would show it."
     noun = "instances" if test.sampled == "instances" else "runs"
     return f" If the difference is real, about {test.needed_instances:,} test {noun} would show it."
 

@@ -16,7 +16,6 @@ from aparamils.runs.cache import RunCache
 from aparamils.scenario.changes import moves_towards
 from aparamils.simulation.clock import run_in_virtual_time
 from aparamils.simulation.landscape import SimulatedRunner
-from aparamils.validation.short_command import needed_values
 
 BIT = [0, 1]
 
@@ -106,10 +105,11 @@ def test_a_second_ablation_of_a_quality_comes_from_the_cache_and_only_its_incumb
     assert load_ablation(tmp_path, space.complete({"a": 1})) is None
 
 
-def test_the_short_command_keeps_values_that_are_placed_by_name():
-    scenario = Scripted(choices(a=BIT, b=BIT, c=BIT), None).scenario
-    scenario = replace(scenario, target=replace(scenario.target, command=("run", "{params.b}", "{params}")))
-    assert needed_values(scenario, scenario.space.complete({"a": 1})) == {"a": 1, "b": 0}
+def test_the_ladder_has_the_gain_of_ever_more_changes_on_the_test_pairs():
+    found, _, _ = ablated(choices(a=BIT, b=BIT, c=BIT), lambda a, b, c: 12 / 1.01**a / 2**b / 3**c)
+    assert [list(rung.changes) for rung in found.ladder] == [["c"], ["b", "c"], ["a", "b", "c"]]
+    assert [rung.speedup for rung in found.ladder] == pytest.approx([3, 6, 6.06])
+    assert all(rung.runs == found.test.runs and rung.interval[0] > 1 for rung in found.ladder)
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
