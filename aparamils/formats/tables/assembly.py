@@ -37,7 +37,7 @@ def from_tables(
     declared = read_space(given.get("parameters"), tables["space"], base, places, target.function is not None)
     space, target = declared.space, replace(target, param_args=declared.args, param_formats=declared.formats)
     objective, metrics = read_objective(tables["objective"], given.get("metrics", {}), target, places)
-    train, test = read_instances(tables["instances"], base, target, places)
+    train, test = read_instances(tables["instances"], base, target, places, for_tuning=bool(space.parameters))
     scenario = Scenario(
         target,
         space,
