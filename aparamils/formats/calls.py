@@ -11,6 +11,7 @@ from aparamils.space.hints import shown, suggestion
 
 _QUOTED = re.compile(r"""\\.|'[^']*+'|"(?:\\.|[^"\\])*+\"""", re.DOTALL)
 _SHELL_OPERATOR = re.compile(r"(?<!\S)(?:\|\|?|&&?|;|\d?>\S*|&>\S*|<\S*)(?!\S)")
+_SHELL_SYNTAX = re.compile(r"[|&;<>`$*]|^\s*[A-Za-z_]\w*=")
 _ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
 _FUNCTION = re.compile(r"[^:\s][^:]*:[^\W\d][\w.]*")
 
@@ -30,6 +31,11 @@ def command(given: object) -> tuple[str, ...]:
             'Set variables with env = { NAME = "value" } under [target].',
         )
     return tuple(in_lower_case(at_home(word)) for word in words)
+
+
+def needs_shell(line: str) -> bool:
+    """Whether a line that ParamILS or irace would give to a shell has more than words and quotes."""
+    return _SHELL_SYNTAX.search(unquoted_part(line)) is not None
 
 
 def wrapper_call(given: object) -> str:

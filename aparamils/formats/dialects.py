@@ -1,6 +1,8 @@
 """Tells the dialect of a file by its content."""
 
 import re
+from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -15,6 +17,7 @@ from aparamils.space.hints import shown
 
 Dialect = Literal["toml", "legacy", "irace-scenario"] | SpaceDialect
 
+_TELLING_LINES = 20_000
 _TOML_LINE = re.compile(
     r"""\[+\s*(?!forbidden\s*\]|global\s*\])["']?[A-Za-z][^,=\]]*\]+\s*(?:#.*)?$"""
     rf"""|(?:{"|".join(TABLES)}|parameters|metrics)\s*(?:\.[^=|]+=(?!=)|=\s*\{{)""",
@@ -22,8 +25,17 @@ _TOML_LINE = re.compile(
 )
 
 
-def file_kind(text: str, path: Path) -> Dialect:
-    lines = [line for _, line in numbered_lines(text)]
+def file_kind(text: str, path: Path, irace_flags: Sequence[str] = ()) -> Dialect:
+    lines = [line for _, line in islice(numbered_lines(text), _TELLING_LINES)]
+    if irace_flags:
+        # The file may then be empty, or hold only keys that SMAC has too.
+        if space_dialect(text, path) or any(_TOML_LINE.match(line) or _names_wrapper(line) for line in lines):
+            raise InputError(
+                f"this flag is irace's, but {path} is no irace scenario",
+                "Remove it, and say that in the scenario.",
+                where=f"--{irace_flags[0]}",
+            )
+        return "irace-scenario"
     if not lines:
         raise InputError(
             "the file is empty, or holds only comments",

@@ -36,14 +36,16 @@ _OVERRIDES = {
 }
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+def load_scenario(path: str | os.PathLike[str], *, irace_flags: Mapping[str, str] | None = None) -> Scenario:
     """Read a scenario file: TOML, or one written for ParamILS, SMAC, AClib or irace.
+
+    `irace_flags` stand for irace's command line, as `{"target-runner": "./runner"}` does.
 
     Raises:
         InputError: The file, or one that it names, is missing or wrong.
     """
-    loaded = load_file(path)
-    if isinstance(loaded, Space):
+    _, loaded = read_file(path, irace_flags)
+    if isinstance(loaded, Declared):
         raise InputError(
             "this is a parameter file, not a scenario",
             "Name it in a scenario, as file = ... under [space]. `aparamils init` writes one to start from.",
@@ -58,16 +60,19 @@ def load_file(path: str | os.PathLike[str]) -> Scenario | Space:
     return loaded.space if isinstance(loaded, Declared) else loaded
 
 
-def read_file(path: str | os.PathLike[str]) -> tuple[Dialect, Scenario | Declared]:
+def read_file(
+    path: str | os.PathLike[str], irace_flags: Mapping[str, str] | None = None
+) -> tuple[Dialect, Scenario | Declared]:
     path = expand(path)
     text = read_text(path)
-    match dialect := file_kind(text, path):
+    flags = {name: str(value) for name, value in (irace_flags or {}).items()}
+    match dialect := file_kind(text, path, list(flags)):
         case "toml":
             return dialect, _assemble(*read_toml(text, path), absolute(path).parent, absolute(path))
         case "legacy":
             return dialect, parse_legacy_scenario(text, path)
         case "irace-scenario":
-            return dialect, parse_irace_scenario(text, path)
+            return dialect, parse_irace_scenario(text, path, flags)
     return dialect, parse_parameter_file(text, path)
 
 

@@ -66,6 +66,8 @@ class Target:
     """By parameter, the format that replaces `param_format`."""
     wrapper_call: str = ""
     """A wrapper's arguments in the notation of irace's targetCmdline; empty for those of its style."""
+    retries: int = 0
+    """How often a run that crashed is repeated before it counts."""
     instance_ids: Mapping[Instance, str] = field(default_factory=dict, compare=False, repr=False)
     """What an irace target runner is told as each instance's identifier. The scenario fills it in."""
     params_file_header: str = ""
@@ -83,7 +85,7 @@ class Target:
     timed_by_default: bool = field(default=False, compare=False)
     """Whether no measure was stated, so that a number which the function returns deserves a warning."""
     measure_guessed_for: Mapping[str, Value] | None = field(default=None, compare=False, repr=False)
-    """If the measure is a guess at whether the function returns a cost: the values whose run settles it."""
+    """If the measure is a guess between a time and a cost: the values whose run settles it."""
 
 
 @dataclass(frozen=True)

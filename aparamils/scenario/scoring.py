@@ -84,7 +84,9 @@ class Scorer:
             reference = float(instance.specifics.split()[0]) or 0.01
             return (result.runtime if solved else self.failure_cost) / reference
         if not solved:
-            return self.failure_cost
+            # irace believes the penalty that a runner gives its own timeout, unless boundPar sets another.
+            is_believed = self.timed and self.objective.penalty == 1 and result.value is not None
+            return max(result.value or 0, self.failure_cost) if is_believed else self.failure_cost
         value = result.metric(self.metric) if self.metric else result.value
         if self.timed or value is None:
             return self.sign * result.runtime

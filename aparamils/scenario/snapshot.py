@@ -32,7 +32,7 @@ _ONLY_IF_SET = {
     *("build_function", "build_arguments"),
     *("step", "at_least", "at_most", "subject_to_each", "baseline", "prune", "patience_runs"),
     *("ignore", "undecided", "absolute_tolerance"),
-    *("params_file_header", "params_file_args", "profile"),
+    *("params_file_header", "params_file_args", "profile", "retries"),
 }
 
 

@@ -22,6 +22,7 @@ _CALL = "{configurationID} {instanceID} {seed} {instance} {targetRunnerArgs}"
 _FIELD = re.compile(r"\{(configurationID|instanceID|seed|instance|bound)(?::\d)?\}")
 _BOUND_DIGITS = re.compile(r"\{bound:(\d)\}")
 _NAME_OR_VALUE = re.compile(r"\{(name|value)\}")
+_PENALTIES = (1, 2, 10, 100, 1000)
 _LARGEST = 2**31 - 1
 _ONLY_SEED = "1234567"  # for a deterministic target: irace's seeds are positive, and ours would be -1
 
@@ -51,7 +52,7 @@ def irace_arguments(target: Target, request: RunRequest, seed: str) -> list[str]
         "instanceID": target.instance_ids.get(instance, "1"),
         "seed": _ONLY_SEED if seed == "-1" else seed,
         "instance": instance.name,
-        "bound": _as_r_prints(_bound(target, request.captime)),
+        "bound": _as_r_prints(bound_for(target, request.captime)),
     }
     words: list[str] = []
     for word in _split(target.wrapper_call or _CALL):
@@ -62,6 +63,29 @@ def irace_arguments(target: Target, request: RunRequest, seed: str) -> list[str]
         if word.endswith("{instance}"):
             words += _split(instance.specifics)  # irace passes the whole line of an instance file
     return words
+
+
+def keeps_own_bound(target: Target) -> bool:
+    """irace never stops a runner. One that is not told its bound cannot keep it, though."""
+    return "{bound" in target.wrapper_call
+
+
+def read_cost_and_time(text: str) -> tuple[float, float | None] | None:
+    """The cost, and the time if there is one; None if they are malformed."""
+    numbers = [math.nan if word == "na" else float(word.replace("d", "e")) for word in text.lower().split()]
+    cost, time = numbers[0], numbers[1] if len(numbers) > 1 else None
+    if len(numbers) > 2 or math.isnan(cost) or (time is not None and not 0 <= time < math.inf):
+        return None
+    return cost, time
+
+
+def is_no_time(text: str, cutoff: float) -> bool:
+    """Whether a runner's cost is neither the time that it printed nor a usual penalty for a timeout."""
+    cost, time = read_cost_and_time(text) or (0.0, None)
+    if time is None or math.isinf(cost):
+        return -math.inf < cost < 0
+    penalties = [factor * seconds for factor in _PENALTIES for seconds in {cutoff, max(time, cutoff)}]
+    return not any(math.isclose(cost, each, rel_tol=0.05, abs_tol=0.011) for each in (time, *penalties))
 
 
 def read_irace_result(
@@ -77,13 +101,13 @@ def read_irace_result(
     if measure not in ("runtime", "wallclock"):
         return "SUCCESS", time, None, cost
     # A run that reaches its bound has timed out, whatever penalty the runner has put into its cost.
-    bound = _bound(target, captime)
+    bound = bound_for(target, captime)
     if max(cost, time or 0) >= bound:
         return "TIMEOUT", bound if time is None else time, None, None
     return ("SUCCESS", cost, None, None) if cost >= 0 else None
 
 
-def _bound(target: Target, captime: float) -> float:
+def bound_for(target: Target, captime: float) -> float:
     """Rounded up to whole seconds, or to the digits of `{bound:DIGITS}`, as irace's boundDigits asks."""
     if captime >= min(target.cutoff, _LARGEST):
         return float(min(captime, _LARGEST))

@@ -185,7 +185,7 @@ class ParameterFile:
         for name, line in self._lines.items():
             with located(line.where):
                 text = form.replace("{switch}", line.switch)
-                formats[name] = " ".join(_quoted(word) for word in split(text))
+                formats[name] = " ".join(quoted_if_needed(word) for word in split(text))
                 listed = line.items if isinstance(self.parameters[name], Choice) else []
                 odd = [value for value in listed if not re.fullmatch(r"[^\s'\"\\]+", value)]
                 if odd:
@@ -222,5 +222,5 @@ def _bounded(parameter: Parameter, line: _Line, translator: Translator) -> Param
     return replace(parameter, at_least=low, at_most=high)
 
 
-def _quoted(word: str) -> str:
+def quoted_if_needed(word: str) -> str:
     return shlex.quote(word) if re.search(r"[\s'\"\\]", word) else word

@@ -24,10 +24,6 @@ class RCall(NamedTuple):
     keywords: tuple[tuple[str, "Node"], ...] = ()
 
 
-class RCodeError(InputError):
-    """A file has a function or a statement of control, which only R could run."""
-
-
 Node = Name | RCall | str | float | bool | None
 """A constant stands for itself, and None for NA."""
 
@@ -134,7 +130,7 @@ class _Parser:
         self.skip("\n")
         token = self._token
         if token in ("function", "if", "for", "while"):
-            raise RCodeError(
+            raise InputError(
                 f"`{token}` starts R code, and aparamils never runs R",
                 "Write the value itself. Move a target runner that is an R function into a script.",
             )

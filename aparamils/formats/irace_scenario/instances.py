@@ -5,20 +5,20 @@ import shlex
 from pathlib import Path
 
 from aparamils.errors import InputError
-from aparamils.formats.instance_lists import check_count
+from aparamils.formats.instance_lists import read_listing
 from aparamils.formats.irace_scenario.options import Options
 from aparamils.formats.tables.instances import folder_instances
-from aparamils.formats.text import missing_remedy, numbered_lines, read_text
+from aparamils.formats.text import missing_remedy, numbered_lines
 from aparamils.formats.values import split
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet
 from aparamils.space.hints import located
 
-_OLD_FOLDER = "Instances"
+OLD_FOLDER = "Instances"
 
 
-def read_instances(options: Options, role: str, directory: Path) -> InstanceSet | None:
-    """`role` is "train" or "test", and `directory` is where the target runner starts."""
+def read_instances(options: Options, role: str, directory: Path, launch: Path) -> InstanceSet | None:
+    """`role` is "train" or "test". The target runner starts in `directory`, and irace would in `launch`."""
     vector = "instances" if role == "train" else "testInstances"
     folder, listing = options.file(f"{role}InstancesDir"), options.file(f"{role}InstancesFile")
     if lines := options.texts(vector):
@@ -27,20 +27,19 @@ def read_instances(options: Options, role: str, directory: Path) -> InstanceSet 
     # Up to irace 3, the training folder was ./Instances unless it was set to "".
     unset = role == "train" and "trainInstancesDir" not in options.given
     if listing is None:
-        folder = options.folder / _OLD_FOLDER if unset else folder
+        folder = launch / OLD_FOLDER if unset else folder
         with located(options.where(f"{role}InstancesDir")):
             return _of_folder(folder) if folder else None
     with located(options.where(f"{role}InstancesFile")):
         if not os.path.exists(listing):
             raise InputError(f"there is no file {listing}", missing_remedy(listing))
         numbered = [
-            (number, line.partition("#")[0].strip()) for number, line in numbered_lines(read_text(listing))
+            (number, line.partition("#")[0].strip()) for number, line in numbered_lines(read_listing(listing))
         ]
         if not numbered:
             raise InputError(f"{listing} lists no instance", "Write one name on each line.")
-        check_count(len(numbered))
-    if unset and os.path.exists(f"{options.folder / _OLD_FOLDER}/{numbered[0][1].split()[0]}"):
-        folder = options.folder / _OLD_FOLDER
+    if unset and os.path.exists(f"{launch / OLD_FOLDER}/{numbered[0][1].split()[0]}"):
+        folder = launch / OLD_FOLDER
     instances = []
     for number, line in numbered:
         with located(f"{listing}:{number}"):
@@ -55,7 +54,6 @@ def _of_folder(folder: Path) -> InstanceSet:
     names = folder_instances(str(folder), folder)
     if not names:
         raise InputError(f"there is no instance in {folder}", "Put the instances there.")
-    check_count(len(names))
     return InstanceSet(tuple(map(Instance, names)))
 
 
@@ -65,8 +63,13 @@ def _instance(line: str, folder: Path | None, directory: Path) -> Instance:
     if os.path.isfile(directory / (prefix + line)):
         return Instance(prefix + line)
     name, *others = split(line)
+    # irace gives the line to a shell. Here nothing is run, and a variable counts if it leads to a file.
+    if "$" in name and os.path.exists(directory / (prefix + os.path.expandvars(name))):
+        name = os.path.expandvars(name)
     return Instance(prefix + name if prefix else os.path.expanduser(name), shlex.join(others))
 
 
 def _distinct(instances: list[Instance]) -> InstanceSet:
-    return InstanceSet(tuple(dict.fromkeys(instances)))
+    distinct = tuple(dict.fromkeys(instances))
+    note = "instances that are listed again count once, and {instanceID} numbers the distinct ones"
+    return InstanceSet(distinct, notes=(note,) * (len(distinct) < len(instances)))

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -46,7 +45,6 @@ _TRUTH = {
     "no": False,
     "off": False,
 }
-_SHELL_SYNTAX = re.compile(r"[|&;<>`$*]|^\s*[A-Za-z_]\w*=")
 _SETTINGS = {
     "tunerTimeout": ("budget", "cpu"),
     "wallclock-limit": ("budget", "wall"),
@@ -200,7 +198,7 @@ class _Reader:
         if not words or not words[0]:
             raise InputError("the command is empty", "Name the wrapper.", where=self._entries["algo"].where)
         directory = self._finder.working_folder(words, self._entries["paramfile"])
-        if _SHELL_SYNTAX.search(calls.unquoted_part(algo)):
+        if calls.needs_shell(algo):
             # ParamILS gives algo to a shell. The call's own arguments still bypass it.
             settings["files"] = tuple(word for word in words if os.path.isfile(directory / word))
             words = ["sh", "-c", f'{algo} "$@"', "sh"]

@@ -44,6 +44,7 @@ TABLES: Mapping[str, Keys] = {
         "files": values.array(values.filled_text),
         "build": _checked_later,
         "build_cutoff": parse_duration,
+        "retries": values.whole(0, 100),
         "stdin": calls.path_template,
         "params_file_header": calls.lines,
         "params_file_args": values.boolean,
