@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from aparamils.analysis.advice import advise
@@ -18,6 +19,7 @@ from aparamils.session.workers import parallel_runs
 from aparamils.space.parameter import Range
 from aparamils.space.space import Space
 from aparamils.targets.command import example_command
+from aparamils.targets.supervised import WRONG_GUESS
 from aparamils.wording import cost_unit, count, duration, metric_value, number, settings
 
 _DIALECTS: dict[Dialect, str] = {
@@ -31,7 +33,7 @@ _DIALECTS: dict[Dialect, str] = {
 
 
 def execute(arguments: Namespace) -> int:
-    dialect, loaded = read_file(arguments.file)
+    dialect, loaded = read_file(arguments.file, arguments.irace_flags)
     for warning in loaded.warnings if isinstance(loaded, Scenario) else loaded.space.warnings:
         tell(f"warning: {warning}")
     if arguments.toml:
@@ -55,6 +57,11 @@ def _check_scenario(scenario: Scenario, dialect: str, arguments: Namespace) -> N
         if command:
             say_command("The default's command", scenario, command, request.values)
     trial = None if arguments.no_run else run_cancellably(lambda: run_trial(scenario))
+    if trial and trial.result.warning == WRONG_GUESS:
+        tell("warning: the cost is not the time that the runner prints, so it is tuned as a quality")
+        target = replace(scenario.target, measure_guessed_for=None)
+        scenario = replace(scenario, target=target, objective=replace(scenario.objective, measure="quality"))
+        trial = run_cancellably(lambda: run_trial(scenario))
     if trial and trial.result.warning:
         tell(f"warning: {trial.result.warning}")
     advice = advise(scenario, trial.result if trial else None, workers)

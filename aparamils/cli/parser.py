@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,6 +13,11 @@ OWN_PARSERS = {
     "init": "write a starter scenario, or draft one from a command line",
     "paramils": "take the flags of param_ils_2_3_run.rb and write its files",
 }
+
+_IRACE_FLAGS = """target-runner target-runner-launcher target-runner-args target-cmdline target-runner-retries
+    target-runner-timeout exec-dir parameter-file forbidden-file configurations-file train-instances-dir
+    train-instances-file test-instances-dir test-instances-file max-experiments min-experiments max-time
+    min-measurable-time bound-max bound-digits bound-par deterministic digits parallel aclib"""
 
 _EPILOG = """\
 a first session:
@@ -111,6 +116,7 @@ def _run(parser: ArgumentParser) -> None:
     add("--fresh", action="store_true", help="start a new search instead of resuming")
     add("--keep-output", action="store_true", help="keep the end of each run's output in DIR/output")
     _output_flags(parser)
+    _irace_flags(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
@@ -124,6 +130,7 @@ def _check(parser: ArgumentParser) -> None:
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object")
     form.add_argument("--toml", action="store_true", help="only print the file as TOML")
+    _irace_flags(parser)
 
 
 def _status(parser: ArgumentParser) -> None:
@@ -199,6 +206,20 @@ def _export(parser: ArgumentParser) -> None:
 def _profiles(parser: ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="print this profile's file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _irace_flags(parser: ArgumentParser) -> None:
+    note = "An irace scenario also takes irace's own flags, such as --target-runner."
+    parser.epilog = f"{parser.epilog or ''} {note}".strip()
+    flags = [f"--{name}" for name in _IRACE_FLAGS.split()]
+    parser.add_argument(*flags, action=_Gather, dest="irace_flags", default={}, help=SUPPRESS)
+
+
+class _Gather(Action):
+    """Keeps the values of several flags in one dictionary, by their names."""
+
+    def __call__(self, _: ArgumentParser, found: Namespace, value: object, flag: str | None = None) -> None:
+        setattr(found, self.dest, {**getattr(found, self.dest), str(flag).removeprefix("--"): value})
 
 
 def _path(text: str) -> Path:

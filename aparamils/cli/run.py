@@ -41,7 +41,9 @@ _VALIDATION = ("validation_runs", "validation_wall")
 
 def execute(arguments: Namespace) -> int:
     arguments.fix = arguments.fix and assignments(arguments.fix, "--fix")
-    scenario = scenario_of_flags(arguments) or load_scenario(arguments.scenario)
+    scenario = scenario_of_flags(arguments) or load_scenario(
+        arguments.scenario, irace_flags=arguments.irace_flags
+    )
     scenario = with_flags(scenario, arguments, *_SETTINGS, *_VALIDATION, "fix")
     baseline = named_values(scenario, arguments.baseline, "--baseline", lambda text: tell(f"warning: {text}"))
     with naming_flags(arguments):
