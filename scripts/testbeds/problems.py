@@ -6,15 +6,16 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from simulator.catalogue import SHORT
+from simulator.landscape import Landscape
+from simulator.measured import MeasuredLandscape
+from simulator.public import CocoLandscape, TableLandscape, YahpoLandscape
+from simulator.surrogate import SurrogateLandscape
+from simulator.synthetic import SyntheticLandscape
+from simulator.worlds import World
+
 from aparamils import build_scenario
 from aparamils.errors import InputError
-from aparamils.simulation.catalogue import SHORT
-from aparamils.simulation.landscape import Landscape
-from aparamils.simulation.measured import MeasuredLandscape
-from aparamils.simulation.public import CocoLandscape, TableLandscape, YahpoLandscape
-from aparamils.simulation.surrogate import SurrogateLandscape
-from aparamils.simulation.synthetic import SyntheticLandscape
-from aparamils.simulation.worlds import World
 
 from . import ROOT, STORED
 

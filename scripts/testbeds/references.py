@@ -10,7 +10,8 @@ from functools import cache
 from random import Random
 from typing import Any, NamedTuple
 
-from aparamils.simulation.public import CocoLandscape, TableLandscape
+from simulator.public import CocoLandscape, TableLandscape
+
 from aparamils.space.configuration import Configuration
 from aparamils.space.parameter import Range
 from aparamils.space.space import Space

@@ -7,10 +7,11 @@ from functools import partial
 from statistics import geometric_mean
 from typing import NamedTuple
 
+from simulator.catalogue import SHORT
+from simulator.simulate import simulate
+from simulator.synthetic import SyntheticLandscape
+
 from aparamils.scenario.model import Budget, SearchSettings
-from aparamils.simulation.catalogue import SHORT
-from aparamils.simulation.simulate import simulate
-from aparamils.simulation.synthetic import SyntheticLandscape
 
 from .jobs import run_each
 

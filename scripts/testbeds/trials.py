@@ -4,10 +4,13 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
+from simulator.simulate import simulate
+
 from aparamils.scenario.model import Budget
-from aparamils.simulation.simulate import simulate
+from aparamils.search.guided.strategy import Guided
 
 from .problems import landscape
 from .tradeoffs import Tradeoff, is_tradeoff
@@ -49,7 +52,7 @@ def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] 
         problem,
         scenario,
         on_run=lambda job, result: seen.append(math.inf if result.value is None else result.value),
-        **({"guided": guided} if guided else {}),
+        **({"strategy": partial(Guided, **(guided or {}))} if strategy == "guided" else {}),
     )
     seconds = time.process_time() - start
     if tradeoff:

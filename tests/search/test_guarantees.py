@@ -10,10 +10,10 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scripted import Scripted, choices, run_search, search
+from simulator.landscape import luck
+from simulator.worlds import World
 
 from aparamils.runs.records import Status
-from aparamils.simulation.landscape import luck
-from aparamils.simulation.worlds import World
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 

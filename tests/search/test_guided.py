@@ -3,10 +3,10 @@ import statistics
 
 import pytest
 from scripted import Scripted, choices, search
+from simulator.landscape import luck
+from simulator.synthetic import SyntheticLandscape, Terrain
 
 from aparamils.runs.records import Status
-from aparamils.simulation.landscape import luck
-from aparamils.simulation.synthetic import SyntheticLandscape, Terrain
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 

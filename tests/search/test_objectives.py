@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 from scripted import Scripted, choices, run_search, search
+from simulator.landscape import luck
 
 from aparamils.errors import InputError
 from aparamils.runs.cache import RunCache
 from aparamils.scenario.model import Metric
-from aparamils.simulation.landscape import luck
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 

@@ -14,6 +14,8 @@ from aparamils.search.guided.model.kernel import correlation
 from aparamils.search.guided.model.response import Posterior
 
 _JITTER = 1e-6
+_FRONT_SCALE = 0.5
+"""Of the hypervolume: 0 would measure it on the responses' logarithmic scale, and 1 on a linear one."""
 _Z = np.linspace(-25, 8, 661)
 _CDF = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in _Z])
 _LOG_CDF = np.log(_CDF)
@@ -29,7 +31,7 @@ class Prediction:
         self._local, self._points = local[:-1], points[:-1]
         self._loadings = (features[:-1] - features[-1]) @ posterior.fit.root
         self.mean: Floats = features[:-1] @ posterior.fit.mean
-        unexplained = posterior.local_variance * (1 - (self._local**2).sum(axis=1))
+        unexplained = posterior.kernel_variance * (1 - (self._local**2).sum(axis=1))
         self._variance = (self._loadings**2).sum(axis=1) + unexplained
         self._assumed = np.empty((len(rows), 0))
 
@@ -40,7 +42,7 @@ class Prediction:
     def assume_run(self, indices: list[int]) -> None:
         """As if those rows had been run and had come out as predicted (Ginsbourger and others, 2010)."""
         local = correlation(self._points, self._points[indices]) - self._local @ self._local[indices].T
-        covariance = self._loadings @ self._loadings[indices].T + self._posterior.local_variance * local
+        covariance = self._loadings @ self._loadings[indices].T + self._posterior.kernel_variance * local
         covariance -= self._assumed @ self._assumed[indices].T
         noise = (self._posterior.noise**2 + _JITTER) * np.eye(len(indices))
         root = np.linalg.cholesky(covariance[indices] + noise)
@@ -63,18 +65,20 @@ class Surrogate:
     """The incumbent."""
     worst: tuple[float, float]
     """The cost and the versus response beyond which a point adds nothing to the front."""
-    front_scale: float
+
+    def risk(self, rows: Ints) -> Floats:
+        return np.asarray(self.risks[rows + self.cost.encoding.offsets].sum(axis=1))
 
 
-class Outlook:
-    """All predictions for some rows."""
+class Acquisition:
+    """The predictions of all responses at some rows, and what a run of each promises."""
 
     def __init__(self, surrogate: Surrogate, rows: Ints) -> None:
         self._surrogate = surrogate
         self.rows = rows
         self.cost = Prediction(surrogate.cost, rows, surrogate.reference)
         self.versus = Prediction(surrogate.versus, rows, surrogate.reference) if surrogate.versus else None
-        self.risk = surrogate.risks[rows + surrogate.cost.encoding.offsets].sum(axis=1)
+        self.risk = surrogate.risk(rows)
         self.feasibility = np.ones(len(rows))
         for posterior, threshold in surrogate.limits:
             limited = Prediction(posterior, rows, surrogate.reference)
@@ -100,7 +104,7 @@ class Outlook:
             levels = np.append(max(worst_cost, levels[0] + 0.1), levels)
             edges = np.append(known[front, 1], max(worst_versus, known[front[-1], 1] + 0.1))
             below = _shortfall(edges, self.versus.mean, exploration * self.versus.deviation)
-            widths = np.diff(below, prepend=0.0) * np.exp(self._surrogate.front_scale * (levels + edges))
+            widths = np.diff(below, prepend=0.0) * np.exp(_FRONT_SCALE * (levels + edges))
         heights = _shortfall(levels, self.cost.mean + shift, exploration * self.cost.deviation)
         return np.asarray((heights * widths).sum(axis=1) * self.feasibility)
 

@@ -13,12 +13,12 @@ Block = tuple[int, int]
 
 
 class Kernel:
-    """Matérn 5/2, with an inverse squared length scale (a sharpness) for each block."""
+    """Matérn 5/2, with a precision, which is an inverse squared length scale, for each block."""
 
-    def __init__(self, encoding: Encoding, log_sharpness: dict[Block, float], inducing: Ints) -> None:
+    def __init__(self, encoding: Encoding, log_precisions: dict[Block, float], inducing: Ints) -> None:
         self._tables = [
             (axis, encoding.axes[axis].coordinates[block] * np.exp(value / 2))
-            for (axis, block), value in log_sharpness.items()
+            for (axis, block), value in log_precisions.items()
         ]
         self._inducing = self.embed(inducing)
         gram = correlation(self._inducing, self._inducing) + 1e-5 * np.eye(len(inducing))
@@ -34,7 +34,7 @@ class Kernel:
         return np.asarray(correlation(points, self._inducing) @ self._whitening)
 
     def gradient(self, moments: Floats) -> Floats:
-        """Of the log evidence by each log sharpness, from the weights' second moments over their prior's."""
+        """Of the log evidence by each log precision, from the weights' second moments over their prior's."""
         points, apart = self._inducing, _distances(self._inducing, self._inducing)
         by_gram = self._whitening @ (moments - np.eye(len(moments))) @ self._whitening.T / 2
         by_square = by_gram * (-5 / 6) * (1 + apart) * np.exp(-apart)

@@ -1,82 +1,88 @@
-"""What the chains ask of the model: probes, favourites and perturbations.
+"""The model as the search sees it: it takes runs, asks for fits, and offers probes and challengers.
 
-The numerical work runs in a thread, on copies, and many probes are drawn at once.
+A fit works on copies, so that it can be done in another thread while the search goes on.
 """
 
 import math
 import random
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import TypeVar
+from typing import NamedTuple
 
-import anyio
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from aparamils.runs.records import Pair, RunResult
-from aparamils.runs.tasks import Offload
-from aparamils.scenario.model import Scenario
-from aparamils.search.archive import Archive
-from aparamils.search.evaluator import Evaluator
+from aparamils.runs.history import Run
+from aparamils.runs.records import Instance
+from aparamils.scenario.constraints import paired_means
+from aparamils.search.guided.incumbents import Costs, Incumbents
 from aparamils.search.guided.model.acquisition import Surrogate
-from aparamils.search.guided.model.draws import draw
-from aparamils.search.guided.model.encoding import TINY, Encoding, Ints
-from aparamils.search.guided.model.evidence import Evidence, Table
-from aparamils.search.guided.model.learner import Learner
+from aparamils.search.guided.model.data import LARGEST, Table, TrainingData
+from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints
+from aparamils.search.guided.model.learner import Anchor, Learner
 from aparamils.search.guided.model.proposals import Proposer, Situation, mutants
 from aparamils.search.guided.settings import Settings
+from aparamils.search.strategy import Context, Fit
 from aparamils.space.configuration import Configuration
 
-T = TypeVar("T")
 _DUTY = 0.04
-"""With several workers, the share of the wall time that fits may take."""
-_FIRST_FIT, _MOST_PENDING, _DECODED_AT_ONCE = 4, 64, 16
+"""With several workers, the share of one's time that fits may take."""
+_MOST_PENDING, _NOISY_RESOLUTION, _RANDOM_TRIES = 64, 41, 8
+_FAILURE_STAKE = 20.0
+"""How many ordinary runs a failure is taken to cost, where no penalty says so."""
 _thread_pools = cache(ThreadpoolController)
+
+
+class Fitted(NamedTuple):
+    """What a fit gives."""
+
+    surrogate: Surrogate
+    tried: Ints
+    probes: Ints
+    responses: list[float]
+    """Predicted, of each probe and last of the incumbent."""
+    challengers: Ints
 
 
 class Model:
     def __init__(
         self,
-        scenario: Scenario,
-        evaluator: Evaluator,
-        archive: Archive,
+        context: Context,
+        costs: Costs,
+        incumbents: Incumbents,
+        baseline: Configuration,
+        ceilings: Mapping[Instance, float],
         settings: Settings,
-        seed: str,
-        offload: Offload,
     ) -> None:
-        self._evaluator, self._broker, self._archive = evaluator, evaluator.broker, archive
-        self._settings, self._offload = settings, offload
-        self._encoding = encoding = Encoding(scenario.search_space)
-        self._rng, self._thread_rng = np.random.default_rng(random.Random(seed).getrandbits(64)).spawn(2)
-        self._noisy = noisy = evaluator.max_runs > 1
-        self._learner = Learner(scenario, encoding, settings, noisy=noisy)
-        self._proposer = Proposer(settings, self._thread_rng, noisy=noisy)
-        self._wrong: set[str] = set()
-        self._rows: deque[tuple[Ints, float]] = deque()
-        self._decoded: deque[tuple[Configuration, float]] = deque()
+        self._context, self._costs, self._incumbents = context, costs, incumbents
+        self._ceilings, self._settings = ceilings, settings
+        self._noisy = noisy = context.max_runs > 1
+        self.encoding = Encoding(
+            context.scenario.search_space, baseline, _NOISY_RESOLUTION if noisy else settings.resolution
+        )
+        self._rng, self._fit_rng = np.random.default_rng(random.Random(context.seed).getrandbits(64)).spawn(2)
+        self._learner = Learner(context.scenario, self.encoding, settings, noisy=noisy)
+        self._probes: deque[tuple[Ints, float]] = deque()
+        self._predictions: dict[Configuration, tuple[float, float]] = {}
         self._fitted_runs = self._drawn = 0
-        self._fitted_at = self._latency = self._run_seconds = 0.0
-        self._tried = encoding.defaults[None]
-        self.lock = anyio.Lock(fast_acquire=True)
-        self.evidence = Evidence(encoding, evaluator.scorer, settings.window)
+        self._fit_seconds = self._run_seconds = self._seconds_since_fit = 0.0
+        self._is_fitting = self._is_urgent = False
+        self._fitted: Fitted | None = None
+        self.data = TrainingData(self.encoding, context.scorer)
         self.surrogate: Surrogate | None = None
+        self.data.penalised = settings.penalised
         self.probes_taken = 0
         self.incumbent_response = 0.0
-        self.favourites: list[Configuration] = []
-        """Predicted to beat the archive: with the usual caution, with none and with more."""
-        self.gain = 0.0
-        """What the first favourite is predicted to gain; zero once it has been raced."""
+        self.challengers: list[Configuration] = []
+        """Those that are predicted to beat the incumbent, the most trusted first."""
+        self.holds_baseline = False
+        """Whether proposals must leave alone what the incumbent has not changed."""
 
-    def observe(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
-        if self._archive.is_in_space(configuration):
-            self.evidence.add(configuration, pair, result)
-            self._run_seconds += (result.wall - self._run_seconds) / min(max(1, self.evidence.count), 20)
-
-    def revise(self, configuration: Configuration) -> None:
-        """One wrong answer makes failures of all a configuration's runs."""
-        is_wrong = self._broker.referee.is_wrong(configuration)
-        (self._wrong.add if is_wrong else self._wrong.discard)(configuration.id)
+    def tell(self, run: Run) -> None:
+        self.data.add(run)
+        self._run_seconds += (run.result.wall - self._run_seconds) / min(max(1, self.data.count), 20)
+        self._seconds_since_fit += run.result.wall
 
     @property
     def noise(self) -> float:
@@ -84,154 +90,213 @@ class Model:
         return self.surrogate.cost.noise if self.surrogate else 1
 
     @property
-    def has_work(self) -> bool:
-        """Whether to fit, or to draw more probes. If the last ones were mostly old, more would be too."""
-        is_low = len(self._rows) + len(self._decoded) <= self._broker.workers // 2 * (not self.is_quick)
-        return (is_low and 0 < self._drawn <= 2 * self.probes_taken) or self._is_stale()
+    def is_awaited(self) -> bool:
+        """Whether a worker should wait for a fit. A single one always does, so that its search repeats."""
+        is_quick = self._context.workers == 1 or self._fit_seconds <= self._run_seconds * _DUTY / 2
+        return is_quick and (self._is_fitting or self._is_stale() or self._needs_probes())
 
     @property
-    def is_quick(self) -> bool:
-        """Whether a fit is so much shorter than a run that a worker should wait for it."""
-        return self.surrogate is not None and self._latency <= self._run_seconds * _DUTY / 2
+    def is_idle(self) -> bool:
+        return not (self._is_fitting or self._is_stale() or self._needs_probes())
 
-    async def refresh(self, *, force: bool = False, wait: bool = False) -> None:
-        """Fit and draw if that is due. `force` fits any new run, and `wait` outlasts a fit in progress."""
-        if not (force or (wait or self.is_quick if self.lock.locked() else self.has_work)):
-            return
-        async with self.lock:
-            new, began = self.evidence.count - self._fitted_runs, anyio.current_time()
-            if self._is_stale() or (force and new and self.evidence.solved):
-                await self._fit(new)
-                await self._propose(new)
-                self._fitted_at = anyio.current_time()
-                self._latency = self._fitted_at - began
-            elif self.has_work:
-                await self._propose(self.probes_taken)
+    def hurry(self) -> None:
+        """Fit as soon as there is a new run."""
+        self._is_urgent = True
 
-    def probes(self) -> Iterator[tuple[Configuration, float]]:
+    def fit(self) -> Fit | None:
+        """A fit, or only new probes from the last one, if either is due."""
+        if not ((is_stale := self._is_stale()) or self._needs_probes()):
+            return None
+        context, encoding, last, noisy = self._context, self.encoding, self._fitted, self._noisy
+        examples, new = list(self.data.examples.values()), self.data.count - self._fitted_runs
+        wrong = {each.id for each in context.history.revised if context.history.referee.is_wrong(each)}
+        incumbents, is_feasible = encoding.stack(self._incumbents.members), self._incumbents.is_feasible
+        pending = encoding.stack(
+            job.configuration for job in list(context.history.pending.values())[-_MOST_PENDING:]
+        )
+        held = np.flatnonzero((incumbents[0] == encoding.baseline) & self.holds_baseline)
+        demand = min(self.probes_taken, 2 * self._drawn + 8) * (not self._probes)
+        count = demand + self._runs_between_fits() + max(0, context.workers - len(context.history.pending))
+        # The hyperparameters take a few rounds to follow a large share of new runs.
+        rounds = min(6 if last else 12, math.ceil(new / len(examples) * (8 if noisy else 25)))
+        givens = (self._anchor(), self._failure_stake(), self._log_stakes(), rounds) if is_stale else None
+
+        def work() -> Fitted:
+            # BLAS threads spin while they wait, which would take the targets' cores.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                if givens:
+                    table = Table(examples, wrong, self._settings.quality_quantile)
+                    surrogate, tried = self._learner.fit(table, incumbents, *givens)
+                elif last:
+                    surrogate, tried = last[:2]
+                spent = incumbents[:0] if noisy else np.array([example.levels for example in examples])
+                situation = Situation(incumbents[: None if is_feasible else 0], tried, pending, spent, held)
+                proposer = Proposer(surrogate, situation, self._settings, self._fit_rng)
+                if noisy and not (surrogate.limits or surrogate.versus):
+                    probes, challengers = proposer.by_thompson_sampling(count)
+                else:
+                    probes, challengers = proposer.by_expected_improvement(count, noisy=noisy)
+                responses = surrogate.cost.mean(np.vstack([probes, incumbents[0]])).tolist()
+                return Fitted(surrogate, tried, probes, responses, challengers)
+
+        if is_stale:
+            self._fitted_runs, self._seconds_since_fit, self._is_urgent = self.data.count, 0.0, False
+        self._is_fitting = True
+        return work
+
+    def tell_fit(self, fitted: Fitted, seconds: float) -> None:
+        self._fitted, self.surrogate, self._fit_seconds, self._is_fitting = (
+            fitted,
+            fitted.surrogate,
+            seconds,
+            False,
+        )
+        self._probes = deque(zip(fitted.probes, fitted.responses, strict=False))
+        self._drawn, self.probes_taken, self._predictions = len(self._probes), 0, {}
+        self.incumbent_response = fitted.responses[-1]
+        decoded = self.encoding.decode(fitted.challengers, self._incumbents.members[0])
+        self.challengers = list(dict.fromkeys(filter(None, decoded)))
+
+    def probes(self, count: int) -> Iterator[tuple[Configuration, float]]:
         """Each with its predicted response. Count those that are run in `probes_taken`."""
-        if not (self._rows or self._decoded) and (not self.surrogate or self.lock.locked() or self.has_work):
-            self._rows.extend((row, self.incumbent_response) for row in self._blind_rows())
-        while self._decoded or self._rows:
-            if self._decoded:
-                yield self._decoded.popleft()
-                continue
-            # A few at once take far less time than one after each run, when the CPU's caches are cold.
-            some = [
-                self._rows.popleft()
-                for _ in range(min(len(self._rows), self._broker.workers, _DECODED_AT_ONCE))
-            ]
-            decoded = self._encoding.decode([row for row, _ in some], self._evaluator.incumbent)
-            self._decoded.extend((c, response) for c, (_, response) in zip(decoded, some, strict=True) if c)
-            self._stack(configuration for configuration, _ in self._decoded)
+        tries = _RANDOM_TRIES
+        while self._probes or (tries and not (self.surrogate and self.is_idle)):
+            if not self._probes:
+                self._probes.extend((row, self.incumbent_response) for row in self._random_rows(count))
+                tries -= 1
+            row, response = self._probes.popleft()
+            if configuration := next(self.encoding.decode([row], self._incumbents.members[0])):
+                yield configuration, response
 
     def jump(self, current: Configuration) -> Configuration | None:
-        """New values for a few parameters that matter. On an exact problem the probes try those already."""
-        if not (self.surrogate and self._noisy):
+        """New values for a few parameters that matter."""
+        if not self.surrogate:
             return None
-        rows = mutants(self.surrogate, self._stack([current]), 1, 2, self._rng)
-        return next(self._encoding.decode(list(rows), current))
-
-    async def perturb(self, optimum: Configuration) -> Configuration:
-        """A hot draw, which may give the optimum again."""
-        if (surrogate := self.surrogate) is None:
-            return optimum
-        centre, hot = self._encoding.encode(optimum), np.full(1, 2.0)
-        async with self.lock:
-            rows = await self._compute(
-                lambda: draw(surrogate, centre, hot, 0 * hot, self._settings, self._thread_rng)
+        return next(
+            self.encoding.decode(
+                mutants(self.surrogate, self.encoding.stack([current]), 2, self._rng), current
             )
-        return next(self._encoding.decode(list(rows), optimum)) or optimum
+        )
+
+    def predict(self, configuration: Configuration) -> tuple[float, float]:
+        """Its response, and what its risk of failing adds to that."""
+        if self.surrogate and configuration not in self._predictions:
+            row = self.encoding.stack([configuration])
+            self._predictions[configuration] = (
+                float(self.surrogate.cost.mean(row)[0]),
+                float(self.surrogate.risk(row)[0]),
+            )
+        return self._predictions.get(configuration, (0.0, 0.0))
+
+    def unit(self, costs: Floats) -> float:
+        """The difference in the objective that one unit of the response stands for, near these costs."""
+        costs = np.clip(costs[np.isfinite(costs)], -LARGEST, LARGEST)
+        size = abs(self._context.scorer.score(costs.tolist()).cost) if len(costs) else 0.0
+        if not self.surrogate or (units := self.surrogate.cost.units) is None:
+            return size
+        return float(units.mean()) * (size if self._context.scorer.objective.statistic == "geomean" else 1)
+
+    def deviation(self, costs: Floats) -> float:
+        """Of one run's cost, among runs that cost this much."""
+        is_relative = not self.surrogate or self.surrogate.cost.units is None
+        if is_relative and len(costs) and self._context.scorer.objective.statistic != "geomean":
+            return self.noise * math.sqrt(np.mean(costs**2))
+        return self.noise * self.unit(costs)
+
+    def effect(self, instance: Instance) -> tuple[float, float]:
+        """What an instance adds to the incumbent's response, and the variance of that."""
+        number = self.data.instances.get((instance, False))
+        if (
+            self.surrogate is None
+            or number is None
+            or number >= len((fit := self.surrogate.cost.fit).effects)
+        ):
+            return 0.0, 1.0
+        return float(fit.effects[number]), float(fit.effect_variances[number])
 
     def importance(self) -> dict[str, float]:
         """Each parameter's share of the variation as it alone leaves the incumbent (Biedenkapp, 2018)."""
-        variances, encoding = dict[str, float](), self._encoding
-        if self.surrogate is None:
-            return variances
-        for index in self.surrogate.cost.columns:
-            rows = np.tile(encoding.encode(self._evaluator.incumbent), (encoding.sizes[index], 1))
-            rows[:, index] = range(len(rows))
+        variances, encoding = dict[str, float](), self.encoding
+        for index in self.surrogate.cost.columns if self.surrogate else ():
+            rows = np.tile(encoding.encode(self._incumbents.members[0]), (min(encoding.sizes[index], 20), 1))
+            rows[:, index] = np.linspace(0, encoding.sizes[index] - 1, len(rows)).round()
             variances[encoding.axes[index].parameter.name] = float(self.surrogate.cost.mean(rows).var())
         total = sum(variances.values()) + TINY
         shares = ((name, round(variance / total, 3)) for name, variance in variances.items())
         return {name: share for name, share in sorted(shares, key=lambda item: -item[1]) if share >= 0.01}
 
+    def _needs_probes(self) -> bool:
+        """If the last ones had mostly been run before, more would be old too."""
+        return not self._probes and 0 < self._drawn <= 2 * self.probes_taken
+
     def _is_stale(self) -> bool:
-        """With one worker it depends on the number of runs alone, so that a search repeats."""
-        new = self.evidence.count - self._fitted_runs
-        if not self.evidence.solved or new < self._runs_between_fits():
+        new, workers = self.data.count - self._fitted_runs, self._context.workers
+        if not self.data.solved or new < (
+            1 if self._is_urgent and self.surrogate else self._runs_between_fits()
+        ):
             return False
-        is_rested = anyio.current_time() - self._fitted_at >= self._latency / _DUTY
-        return is_rested or self._broker.workers == 1 or new >= self._fitted_runs
-
-    def _runs_between_fits(self) -> int:
-        """Fits grow dearer with the evidence, and each further run changes less."""
-        count, (early, late) = self.evidence.count, self._settings.refit_shares
-        runs = count * min(late, early * (1 + count / 120))
-        least = 1 if self.surrogate and not self._noisy else _FIRST_FIT
-        return int(max(least, len(self._encoding.axes) / 20, min(runs, 1000)))
-
-    async def _fit(self, new: int) -> None:
-        runs, wrong, archive = list(self.evidence.runs.values()), set(self._wrong), self._archive
-        anchor = archive.nearest_to_the_bounds() if self._noisy else archive.members[0]
-        rows = self._stack(archive.members), self._encoding.encode(anchor)
-        means = archive.paired_means(anchor, archive.runs)
-        # The hyperparameters take a few rounds to follow a large share of new runs.
-        rounds = min(6, math.ceil(new / len(runs) * (4 if self._noisy else 25)))
-        self._fitted_runs, quantile = self.evidence.count, self._settings.quality_quantile
-        self.surrogate, self._tried = await self._compute(
-            lambda: self._learner.fit(Table(runs, wrong, quantile), *rows, *means, rounds)
+        return (
+            workers == 1
+            or new >= self._fitted_runs
+            or self._seconds_since_fit * _DUTY >= self._fit_seconds * min(workers, 2)
         )
 
-    async def _propose(self, demand: int) -> None:
-        surrogate, archive, pending = self.surrogate, self._archive, self._broker.pending()
-        assert surrogate is not None
-        members = self._stack(archive.members if archive.is_feasible else [])
-        running = self._stack(job.configuration for job in pending[-_MOST_PENDING:])
-        spent = members[:0] if self._noisy else np.array([run.levels for run in self.evidence.runs.values()])
-        idle = max(0, self._broker.workers - len(pending) * self.is_quick)
-        count = min(demand, 2 * self._drawn + 8) + self._runs_between_fits() + idle
-
-        def propose() -> tuple[Ints, list[float], Ints, float]:
-            situation = Situation(members, self._tried, running, spent)
-            probes, favourites, gain = self._proposer.propose(surrogate, situation, count)
-            return (
-                probes,
-                surrogate.cost.mean(np.vstack([probes, surrogate.reference])).tolist(),
-                favourites,
-                gain,
+    def _runs_between_fits(self) -> int:
+        """Fits grow dearer with the data, and each further run changes less."""
+        count, (early, late) = self.data.count, self._settings.refit_shares
+        least = self._settings.design if not self.surrogate else 4 if self._noisy else 1
+        return int(
+            max(
+                least,
+                min(len(self.encoding.axes) / 20, 20),
+                min(count * (late if self._noisy else min(late, early * (1 + count / 120))), 1000),
             )
+        )
 
-        probes, responses, favourites, gain = await self._compute(propose)
-        self.incumbent_response = responses.pop()
-        self._rows, self._decoded = deque(zip(probes, responses, strict=True)), deque()
-        self._drawn, self.probes_taken = len(probes), 0
-        decoded = self._encoding.decode(list(favourites), self._evaluator.incumbent)
-        self.favourites = list(dict.fromkeys(filter(None, decoded)))
-        self.gain = gain if self.favourites else 0
+    def _anchor(self) -> Anchor:
+        """Of the incumbent and its forerunners, the one that meets or misses the constraints most narrowly."""
+        incumbents, pairs = self._incumbents, self._incumbents.finished
+        best, constraints = incumbents.members[0], self._context.scenario.constraints
+        if constraints and len(pairs) and self._noisy:
+            complete = [each for each in list(self._costs.rows) if self._costs[each].complete[pairs].all()]
+            best = min(complete, key=lambda each: abs(incumbents.rank(each).violation), default=best)
+        runs = incumbents.observed(best, pairs) if constraints else []
+        usable = min((each.usable(runs) for each in constraints), key=len, default=[])
+        return Anchor(
+            self.encoding.encode(best),
+            *paired_means(usable),
+            [each.violation_on(runs) for each in constraints],
+        )
 
-    async def _compute(self, work: Callable[[], T]) -> T:
-        def on_one_thread() -> T:
-            # BLAS threads spin while they wait, which would take the targets' cores.
-            with _thread_pools().limit(limits=1, user_api="blas"):
-                return work()
+    def _failure_stake(self) -> float:
+        scorer, row = self._context.scorer, self._costs[self._incumbents.members[0]]
+        solved = row.costs[row.complete & ~row.failed]
+        if scorer.cappable and len(solved) and scorer.failure_cost < math.inf:
+            return (
+                min(scorer.failure_cost / (float(solved.mean()) + TINY), 5 * _FAILURE_STAKE)
+                if self._noisy
+                else 1
+            )
+        return _FAILURE_STAKE if self._noisy else 1
 
-        result: T = await self._offload(on_one_thread)
-        return result
+    def _log_stakes(self) -> Floats | None:
+        """Beside a portfolio, the instances on which that is slow are those on which much can be gained."""
+        if not (self._ceilings and self._context.scorer.cappable):
+            return None
+        cutoff = self._context.scorer.cutoff
+        stakes: Sequence[float] = [
+            min(self._ceilings.get(each, cutoff), cutoff, LARGEST) for each, _ in self.data.instances
+        ]
+        return np.log(np.maximum(stakes, TINY))
 
-    def _blind_rows(self) -> Ints:
+    def _random_rows(self, count: int) -> Ints:
         """Random changes to the incumbent: a few while a fit is under way, and many before the first."""
-        encoding, centre = self._encoding, self._encoding.encode(self._evaluator.incumbent)
-        rate, evidence = 2 / len(centre), self.evidence
+        encoding, centre = self.encoding, self.encoding.encode(self._incumbents.members[0])
+        rate = 2 / len(centre)
         if not self.surrogate:
             changes = max(min(self._settings.free_parameters, len(centre)) / 3, 2 if self._noisy else 8)
-            rate = changes / len(centre) + evidence.count / 10 * (not evidence.solved)
-        shape = (1 + self._broker.workers, len(centre))
-        changed = self._rng.random(shape) < rate
-        changed[np.arange(shape[0]), self._rng.integers(len(centre), size=shape[0])] = True
-        rows = np.where(changed, self._rng.integers(encoding.sizes, size=shape), centre)
+            rate = changes / len(centre) + self.data.count / 10 * (not self.data.solved)
+        changed = self._rng.random((count, len(centre))) < rate
+        changed[np.arange(count), self._rng.integers(len(centre), size=count)] = True
+        rows = np.where(changed, self._rng.integers(encoding.sizes, size=changed.shape), centre)
         return encoding.legalise(rows, centre, self._rng)
-
-    def _stack(self, configurations: Iterable[Configuration]) -> Ints:
-        rows = list(map(self._encoding.encode, configurations))
-        return np.array(rows, np.intp).reshape(-1, len(self._encoding.axes))

@@ -1,127 +1,197 @@
-"""Searches the surrogate for what to run next: Thompson draws, refined by local search on the acquisition."""
+"""Searches the surrogate for probes, which teach it most, and for challengers, which it expects to win."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from aparamils.search.guided.model.acquisition import Outlook, Surrogate, undominated
-from aparamils.search.guided.model.draws import draw
-from aparamils.search.guided.model.encoding import TINY, Floats, Ints
-from aparamils.search.guided.model.evidence import distinct, row_hash
+from aparamils.search.guided.model.acquisition import Acquisition, Surrogate, undominated
+from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints, distinct, row_keys
 from aparamils.search.guided.settings import Settings
 
-_DRAWS, _POOL, _ROUNDS, _ELITES = 24, 160, 3, 6
-"""The local search: its starts, the mutants in each round, its rounds, and the parents of the mutants."""
-_HEATS = (0.6, 1.4)
+_DRAWS, _POOL, _ELITES = 24, 160, 6
+"""The local search: its starts, the mutants in each round, and their parents."""
 _CAUTIONS = np.array([1, 0, 2.5])
-"""Multiples of the usual temperature, and of the usual caution: one for each favourite."""
+"""Multiples of the usual caution, one for each challenger."""
 _SURELY_FEASIBLE = 0.9
+_MOST_PARENT_VALUES = 64
 
 
 class Situation(NamedTuple):
     """The search as the proposer needs it, in rows of levels."""
 
-    members: Ints
-    """Of the archive; none while nothing is feasible."""
+    incumbents: Ints
+    """None while nothing is feasible."""
     tried: Ints
     pending: Ints
     spent: Ints
     """Rows of which a further run would tell nothing."""
+    held: Ints
+    """The axes that must stay as the incumbent has them."""
 
 
 class Proposer:
-    def __init__(self, settings: Settings, rng: np.random.Generator, *, noisy: bool) -> None:
-        self._settings, self._rng, self._noisy = settings, rng, noisy
-        self._centre: Ints | None = None
+    """Makes the proposals of one surrogate."""
 
-    def propose(self, surrogate: Surrogate, situation: Situation, count: int) -> tuple[Ints, Ints, float]:
-        """Probes, the favourites that are predicted to beat the archive, and what the first should gain."""
-        settings, rng, members = self._settings, self._rng, len(situation.members)
-        hot = rng.uniform(*_HEATS, max(_DRAWS, count * self._noisy)) * settings.temperature
-        careful = np.repeat(_CAUTIONS, 1 + len(surrogate.limits) + bool(surrogate.versus)) * settings.caution
-        # The incumbent lags behind the model, since races are rare while it learns.
-        centre = surrogate.reference if self._centre is None else self._centre
-        rows = draw(
-            surrogate, centre, np.append(0 * careful, hot), np.append(careful, 0 * hot), settings, rng
+    def __init__(
+        self, surrogate: Surrogate, situation: Situation, settings: Settings, rng: np.random.Generator
+    ) -> None:
+        self._surrogate, self._situation, self._settings, self._rng = surrogate, situation, settings, rng
+        self._encoding = surrogate.cost.encoding
+        cautions = np.repeat(_CAUTIONS, 1 + len(surrogate.limits) + bool(surrogate.versus)) * settings.caution
+        self._optima = self._draw(surrogate.reference, 0 * cautions, cautions)[0]
+
+    def by_thompson_sampling(self, count: int) -> tuple[Ints, Ints]:
+        """Probes, each the best of a pool under one draw from the posterior (Thompson, 1933); challengers."""
+        surrogate, settings = self._surrogate, self._settings
+        temperatures = self._rng.uniform(0.6, 1.4, max(count, _DRAWS)) * settings.temperature
+        rows, weights = self._draw(self._optima[0], temperatures, 0 * temperatures)
+        pool = distinct(
+            np.vstack([self._optima, surrogate.reference, self._held(self._situation.tried), rows])
         )
-        optima, probes = rows[: len(careful)], rows[len(careful) :]
-        is_plain = self._noisy and not (surrogate.limits or surrogate.versus)
-        # Under noise, a tried row that the model rates best owes that to its own luck.
-        tried = optima[:0] if is_plain else situation.tried
-        outlook = known = Outlook(surrogate, np.vstack([situation.members, tried, optima]))
+        elites = pool[np.argsort(surrogate.cost.mean(pool) + surrogate.risk(pool))[:_ELITES]]
+        pool = distinct(np.vstack([pool, self._mutants(elites, _POOL)]))
+        drawn = surrogate.cost.features(pool)[0] @ weights + surrogate.risk(pool)[:, None]
+        best = pool[drawn.argmin(axis=0)]
+        # A draw's own row also tries values that the model has no features for yet.
+        own = np.ones(rows.shape[1], bool)
+        own[list(surrogate.cost.columns)] = False
+        probes = self._encoding.legalise(np.where(own, rows, best), best, self._rng)
+        return probes[:count], self._challengers(pool)
 
-        if settings.selected and not is_plain:
-            is_feasible = (known.feasibility[: -len(optima)] > _SURELY_FEASIBLE) & bool(members)
-            feasible = np.flatnonzero(is_feasible | (np.arange(len(is_feasible)) < members))
-            front = known.points[feasible]
-            best = np.append(feasible[undominated(front)], feasible[np.argsort(front[:, 0])[:_ELITES]])
-            elites = known.rows[best if members else np.argsort(-known.feasibility)[:_ELITES]]
-            pool = self._search(surrogate, situation, front, rows[: len(careful) + _DRAWS], elites, count)
-            pending = situation.pending if settings.pending_aware else pool[:0]
-            outlook = Outlook(surrogate, np.vstack([pool[:_POOL], pending, known.rows]))
-            favourites, gains = self._favourites(outlook, known, members)
-            chosen = self._select(
-                outlook, front, min(len(pool), _POOL), len(pending), min(count, settings.selected)
-            )
-            probes = np.vstack([chosen, probes]) if self._noisy else distinct(np.vstack([chosen, pool]))
-        else:
-            favourites, gains = self._favourites(outlook, known, members)
-        self._centre = favourites[0]
-        return probes[:count], favourites[gains > TINY], float(gains[0] * (gains[0] > TINY))
+    def by_expected_improvement(self, count: int, *, noisy: bool) -> tuple[Ints, Ints]:
+        """The same, where a run is exact or there are several responses."""
+        surrogate, situation, members = self._surrogate, self._situation, len(self._situation.incumbents)
+        temperatures = self._rng.uniform(0.6, 1.4, max(count * noisy, _DRAWS)) * self._settings.temperature
+        draws = self._draw(self._optima[0], temperatures, 0 * temperatures)[0]
+        known = Acquisition(surrogate, np.vstack([situation.incumbents, situation.tried]))
+        is_feasible = (known.feasibility > _SURELY_FEASIBLE) & bool(members)
+        feasible = np.flatnonzero(is_feasible | (np.arange(len(is_feasible)) < members))
+        front = known.points[feasible]
+        best = np.append(feasible[undominated(front)], feasible[np.argsort(front[:, 0])[:_ELITES]])
+        elites = self._held(known.rows[best if members else np.argsort(-known.feasibility)[:_ELITES]])
+        pool = self._climb(
+            lambda rows: _promise(Acquisition(surrogate, rows), front),
+            np.vstack([self._optima, draws[:_DRAWS], self._mutants(elites, _POOL + count * (not noisy))]),
+        )
+        chosen = self._select(pool[:_POOL], front, min(count, self._settings.selected))
+        probes = np.vstack([chosen, draws]) if noisy else distinct(np.vstack([chosen, pool]))
+        others = [self._optima, self._held(situation.tried), pool[:_POOL]]
+        return probes[:count], self._challengers(np.vstack(others)) if noisy else probes[:0]
 
-    def _search(
-        self,
-        surrogate: Surrogate,
-        situation: Situation,
-        front: Floats,
-        starts: Ints,
-        elites: Ints,
-        count: int,
-    ) -> Ints:
-        """New rows, by falling expected improvement."""
-        multipliers = row_hash(starts)
-        seen = np.vstack([situation.spent, situation.pending]) @ multipliers
-        pool, scores = starts[:0], np.zeros(0)
-        parents, more = elites, count * (not self._noisy)
-        for _ in range(_ROUNDS):
-            rows = np.vstack([starts, mutants(surrogate, parents, _POOL + more, 1, self._rng)])
-            rows = distinct(rows[~np.isin(rows @ multipliers, seen)])
-            seen = np.append(seen, rows @ multipliers)
-            pool, scores = np.vstack([pool, rows]), np.append(scores, _score(Outlook(surrogate, rows), front))
+    def _challengers(self, pool: Ints) -> Ints:
+        """Rows that are predicted to beat the incumbents: with the usual caution, with none and with more."""
+        surrogate, incumbents = self._surrogate, self._situation.incumbents
+        outlook, known = Acquisition(surrogate, pool), Acquisition(surrogate, incumbents)
+        changes = (pool != self._encoding.baseline).sum(axis=1) - (
+            surrogate.reference != self._encoding.baseline
+        ).sum()
+        shift = (
+            outlook.risk
+            - surrogate.risk(surrogate.reference[None])
+            + self._settings.change_price * surrogate.cost.noise * changes
+        )
+        shifts = (shift + each * outlook.cost.deviation for each in _CAUTIONS * self._settings.caution)
+        gains = np.array([outlook.improvement(known.points, TINY, each) for each in shifts])
+        return np.asarray(pool[gains.argmax(axis=1)][gains.max(axis=1) > TINY])
+
+    def _climb(self, score: Callable[[Ints], Floats], rows: Ints) -> Ints:
+        """Local search from these rows. Gives the new ones that it met, by falling score."""
+        seen = row_keys(np.vstack([self._situation.spent, self._situation.pending]))
+        pool, scores = rows[:0], np.zeros(0)
+        for _ in range(self._settings.climbs):
+            if len(pool):
+                rows = self._mutants(pool[:_ELITES], _POOL)
+            rows = distinct(rows[~np.isin(row_keys(rows), seen)])
+            seen = np.append(seen, row_keys(rows))
+            pool, scores = np.vstack([pool, rows]), np.append(scores, score(rows))
             order = np.argsort(-scores, kind="stable")
-            parents, starts, more = pool[order[:_ELITES]] if len(pool) else elites, starts[:0], 0
-        return pool[order]
+            pool, scores = pool[order], scores[order]
+        return pool
 
-    def _select(self, outlook: Outlook, front: Floats, candidates: int, pending: int, count: int) -> Ints:
+    def _select(self, rows: Ints, front: Floats, count: int) -> Ints:
         """Greedily, each as if the pending runs and those chosen before it had already been done."""
-        chosen: list[int] = []
-        assumed = list(range(candidates, candidates + pending))
-        while len(chosen) < min(count, candidates):
-            if assumed and self._settings.pending_aware:
+        outlook = Acquisition(self._surrogate, np.vstack([rows, self._situation.pending]))
+        chosen, assumed = list[int](), list(range(len(rows), len(outlook.rows)))
+        while len(chosen) < min(count, len(rows)):
+            if assumed:
                 for prediction in filter(None, (outlook.cost, outlook.versus)):
                     prediction.assume_run(assumed)
                 front = np.vstack([front, outlook.points[assumed][outlook.feasibility[assumed] > 1 / 2]])
-            scores = _score(outlook, front)[:candidates]
+            scores = _promise(outlook, front)[: len(rows)]
             scores[chosen] = -1
             chosen += (assumed := [int(scores.argmax())])
-        return outlook.rows[chosen]
+        return rows[chosen]
 
-    def _favourites(self, outlook: Outlook, known: Outlook, members: int) -> tuple[Ints, Floats]:
-        risk = outlook.risk - known.risk[: max(1, members)].min()
-        shifts = (risk + caution * outlook.cost.deviation for caution in _CAUTIONS * self._settings.caution)
-        gains = np.array([outlook.improvement(known.points[:members], TINY, shift) for shift in shifts])
-        return outlook.rows[gains.argmax(axis=1)], gains.max(axis=1)
+    def _draw(self, centre: Ints, temperatures: Floats, cautions: Floats) -> tuple[Ints, Floats]:
+        """The optimum of the parameters' own effects under each draw, and the cost's drawn weights.
+
+        A temperature of 1 gives a true draw, and 0 the posterior mean. A value must beat the baseline's by
+        `cautions` deviations. Each draw weighs the responses in its own way, so that together they span the
+        trade-offs (Knowles, 2006).
+        """
+        surrogate, encoding, rng, count = self._surrogate, self._encoding, self._rng, len(temperatures)
+        share = rng.random(count) if surrogate.versus else np.zeros(count)
+        responses = [(limited, rng.lognormal(-1 / 2, 1, count)) for limited, _ in surrogate.limits]
+        responses += [*([(surrogate.versus, share)] if surrogate.versus else []), (surrogate.cost, 1 - share)]
+        tables: dict[int, Floats] = {}  # an axis's levels as rows, and the draws as columns
+        for posterior, scale in responses:
+            mean, root = posterior.fit[:2]
+            weights = mean[:, None] + root @ rng.standard_normal((root.shape[1], count)) * temperatures
+            for index, span in posterior.columns.items():
+                axis = encoding.axes[index]
+                effects = axis.basis @ weights[span] + axis.distance[:, None] * weights[0]
+                if cautions.any():
+                    effects += (
+                        np.linalg.norm((axis.basis - axis.basis[axis.baseline]) @ root[span], axis=1)[:, None]
+                        * cautions
+                    )
+                risks = surrogate.risks[encoding.offsets[index] :][: len(axis.values), None]
+                tables[index] = tables.get(index, risks) + effects * scale
+        _credit_parents(encoding, tables, centre)
+        # The trust region: in a large space a draw changes only so many parameters.
+        rows, reach = np.tile(centre, (count, 1)), self._settings.free_parameters
+        for index, table in tables.items():
+            is_free = (rng.random(count) < reach / len(tables)) | (temperatures == 0)
+            rows[is_free, index] = table.argmin(axis=0)[is_free]
+        chances = (encoding.sizes > 1).astype(float)
+        chances[list(tables)] = 0
+        if chances.any():
+            counts = rng.binomial(min(reach, int(chances.sum())), 1 / 3, count) * (temperatures > 0)
+            rows = encoding.mutate(rows, counts, chances, rng)
+        return self._held(encoding.legalise(rows, centre, rng)), weights
+
+    def _mutants(self, parents: Ints, count: int) -> Ints:
+        parents = parents[self._rng.integers(len(parents), size=count)]
+        return self._held(mutants(self._surrogate, parents, 1, self._rng))
+
+    def _held(self, rows: Ints) -> Ints:
+        if not len(held := self._situation.held):
+            return rows
+        rows, reference = rows.copy(), self._surrogate.reference
+        rows[:, held] = reference[held]
+        return self._encoding.legalise(rows, reference, self._rng)
 
 
-def mutants(surrogate: Surrogate, parents: Ints, count: int, least: int, rng: np.random.Generator) -> Ints:
+def mutants(surrogate: Surrogate, rows: Ints, least: int, rng: np.random.Generator) -> Ints:
     """Changed in a few axes, `least` or more. The more at least, the more often in those that matter."""
     chances = surrogate.cost.importance ** (least / 2) + TINY
     chances = (chances + chances.mean() / 2**least) * (surrogate.cost.encoding.sizes > 1)
-    counts = np.minimum(least - 1 + rng.geometric(0.45, count), 6)
-    return surrogate.cost.encoding.mutate(
-        parents[rng.integers(len(parents), size=count)], counts, chances, rng
-    )
+    counts = np.minimum(least - 1 + rng.geometric(0.45, len(rows)), 6)
+    return surrogate.cost.encoding.mutate(rows, counts, chances, rng)
 
 
-def _score(outlook: Outlook, front: Floats) -> Floats:
+def _credit_parents(encoding: Encoding, tables: dict[int, Floats], centre: Ints) -> None:
+    """A parent's level is worth what the children that it activates can make of it."""
+    for child, parents in reversed(encoding.parents.items()):
+        if child in tables:
+            gain = tables[child].min(axis=0) - tables[child][encoding.baseline[child]]
+            others = centre[parents].tolist()
+            for k, parent in enumerate(parents):
+                if parent in tables and len(table := tables[parent]) <= _MOST_PARENT_VALUES:
+                    rows = ((*others[:k], level, *others[k + 1 :]) for level in range(len(table)))
+                    table[[encoding.is_active(child, *row) for row in rows]] += gain
+
+
+def _promise(outlook: Acquisition, front: Floats) -> Floats:
     return np.asarray(outlook.improvement(front) * np.exp(-outlook.risk))

@@ -72,6 +72,11 @@ def linearise(z: Floats, censored: Bools, *, skewed: bool = True) -> Working:
     )
 
 
+def survival(z: Floats) -> Floats:
+    """The chance that a residual exceeds `z` deviations."""
+    return np.asarray(np.exp(-np.interp(z, _GRID[:-1], np.cumsum(_HAZARDS) * (_GRID[1] - _GRID[0]))))
+
+
 def triangular_inverse(lower: NDArray[Any]) -> Floats:
     """Of a triangular matrix, by blocks, which takes a fraction of the time of numpy's general inverse."""
     if (half := len(lower) // 2) < 24:

@@ -1,6 +1,6 @@
 """The model of one response, such as the cost or a constrained metric.
 
-    response = parameters' effects + local kernel + instance effect + noise
+    response = parameters' effects + their change with the instance + kernel + instance effect + noise
 
 Every term's prior variance is learned (automatic relevance determination; MacKay, 1992). So the same model
 is additive where a few of many parameters decide, and a Gaussian process where the space is small.
@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aparamils.search.guided.model.data import Sample
 from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints
-from aparamils.search.guided.model.evidence import Sample
 from aparamils.search.guided.model.kernel import Block, Kernel
-from aparamils.search.guided.model.regression import Fit, linearise, regress
+from aparamils.search.guided.model.regression import Fit, linearise, regress, survival
 from aparamils.search.guided.settings import Settings
 
-_LOCAL = -1
-"""Stands for the kernel among the terms, which are otherwise axes."""
-_KERNEL_AXES = 14
+Term = tuple[str, int]
+"""An axis's own "effect", its "slope" along the instances' factor, or the "kernel"."""
+_KERNEL_AXES, _SLOPE_AXES = 14, 8
 _MOST_FEATURES = 320
 _MOST_GROWTH = 300.0
 _NOISE_PRIORS = {"exact": (0.05, 1), "timed": (0.6, 8), "other": (0.3, 2)}
@@ -30,14 +30,16 @@ _SPREAD_PRIOR = (0.8, 3)
 
 @dataclass(frozen=True)
 class Posterior:
+    """The response on an instance that is typical of those that carry the objective."""
+
     encoding: Encoding
     columns: dict[int, slice]
-    """Of each axis that has an effect. Column 0 is the distance from the default, and column 1 is one."""
+    """Of each axis that has an effect. Column 0 is the distance from the baseline, and column 1 is one."""
     kernel: Kernel
-    local_variance: float
+    kernel_variance: float
     fit: Fit
     noise: float
-    unit: float
+    units: Floats | None
     importance: Floats
     """The variance of each axis's effect over its levels."""
 
@@ -52,83 +54,132 @@ class Posterior:
 
 
 class ResponseModel:
-    """Each fit starts from the one before."""
+    """Fits a response again and again, each time starting from the last fit."""
 
     def __init__(self, encoding: Encoding, settings: Settings, *, noisy: bool, timed: bool) -> None:
         """Without `noisy`, a configuration has only one run. `timed`: the objective is a mean of times."""
         self._encoding, self._settings, self._noisy, self._timed = encoding, settings, noisy, timed
         count, kind = len(encoding.axes), "exact" if not noisy else "timed" if timed else "other"
-        local = settings.local_prior_timed if kind == "timed" else settings.local_prior
-        self._local_prior = local * min(1, _KERNEL_AXES / count)
-        self._main_prior = max(
-            settings.main_prior, settings.exact_prior * (not noisy) / math.sqrt(max(4, count))
-        )
+        kernel = settings.kernel_prior_timed if kind == "timed" else settings.kernel_prior
+        self._priors = {
+            "effect": settings.effect_prior
+            if noisy
+            else max(settings.effect_prior, settings.exact_prior / math.sqrt(max(4, count))),
+            "slope": settings.slope_prior,
+            "kernel": kernel * min(1, settings.kernel_axes / count),
+        }
         self._away = settings.away_prior * noisy * min(1, 30 / count)
         self._noise_prior = _NOISE_PRIORS[kind]
         self._noise, self._spread = self._noise_prior[0], _SPREAD_PRIOR[0] ** 2 * noisy + TINY
-        self._growth: dict[int, float] = {}
-        """By what factor the evidence has raised each term's prior variance."""
-        self._strengths: dict[int, float] = {}
-        self._sharpening: dict[Block, float] = {}
+        self._growth: dict[Term, float] = {}
+        """By what factor the data have raised each term's prior variance."""
+        self._strengths: dict[Term, float] = {}
+        self._log_precisions: dict[Block, float] = {}
         self._posterior: Posterior | None = None
+        self.fitted: Floats = np.zeros(0)
+        """The predicted response of each run of the last sample."""
 
-    def fit(self, sample: Sample, inducing: Ints, rounds: int) -> Posterior:
-        """Each round is one Newton step for the weights, and one step for the hyperparameters."""
+    def fit(self, sample: Sample, inducing: Ints, rounds: int, log_stakes: Floats | None = None) -> Posterior:
+        """Each round is one Newton step for the weights, and one step for the hyperparameters.
+
+        The first inducing point is the incumbent. `log_stakes` say how much each instance counts in the
+        objective, where the model's own estimate should not.
+        """
         settings, encoding, levels = self._settings, self._encoding, sample.levels
-        guess, offsets = self._first_guess(sample)
+        guess, effects = self._first_guess(sample)
         axes = self._choose_axes(sample, sample.y - guess)
         importance = self._posterior.importance if self._posterior else np.zeros(len(encoding.axes))
-        leaders = sorted(sorted(axes, key=lambda axis: -importance[axis])[:_KERNEL_AXES])
-        additive, terms = _additive(encoding, levels, axes), [*axes, _LOCAL]
-        blocks = [(axis, k) for axis in leaders for k in range(len(encoding.axes[axis].coordinates))]
-        sharpness = math.log(settings.local_sharpness / max(1, len(leaders)))
-        relevance = np.exp(settings.hard_weight * self._timed * np.clip(offsets - offsets.mean(), -2, 2))
-        prior_mean = self._away * additive[0][:, 0] + sample.y.mean()
-        skewed = settings.skewed_noise and self._noisy and math.isnan(sample.unit)
-        for _ in range(rounds):
-            kernel = Kernel(encoding, {b: sharpness + self._sharpening.get(b, 0) for b in blocks}, inducing)
-            local = kernel.features(kernel.embed(levels))
-            design, widths = np.hstack([*additive, local]), [part.shape[1] for part in (*additive, local)]
-            variances = [self._prior(term) * self._growth.get(term, 1) for term in terms]
-            priors = np.repeat([settings.away_prior**2 + TINY, 9, *variances], widths)
-            ends, local_variance, span = np.cumsum(widths), variances[-1], slice(-widths[-1], None)
+        leaders = sorted(axes, key=lambda axis: -importance[axis])
+        blocks = [
+            (a, k) for a in sorted(leaders[:_KERNEL_AXES]) for k in range(len(encoding.axes[a].coordinates))
+        ]
+        precision = math.log(settings.kernel_precision / max(1, len(leaders[:_KERNEL_AXES])))
 
-            sigma = np.sqrt(self._noise**2 + local_variance * np.maximum(1 - (local**2).sum(axis=1), 0))
+        if log_stakes is None:
+            log_stakes = (
+                effects if self._timed else 0 * effects if sample.units is None else np.log(sample.units)
+            )
+        log_stakes = np.resize(log_stakes, len(effects))
+        factor = _factor(log_stakes, np.unique(sample.instance))[sample.instance]
+        sloped = leaders[:_SLOPE_AXES] if settings.slope_prior and factor.any() else []
+        # Slopes are zero at the incumbent, so that an instance's effect is the incumbent's response there.
+        slopes = [
+            (encoding.axes[a].basis[levels[:, a]] - encoding.axes[a].basis[inducing[0, a]]) * factor[:, None]
+            for a in sloped
+        ]
+        relevance = np.exp(
+            settings.stake_weight
+            * np.clip(log_stakes[sample.instance] - log_stakes[sample.instance].mean(), -2, 2)
+        )
+
+        surface = guess - effects[sample.instance]
+        relevance *= np.exp(
+            -settings.forget * self._noisy * np.clip(surface - np.quantile(surface, 0.3), 0, 2)
+        )
+        additive = _additive(encoding, levels, axes)
+        terms = [*(("effect", axis) for axis in axes), ("kernel", 0), *(("slope", axis) for axis in sloped)]
+        prior_mean = self._away * additive[0][:, 0] + sample.y.mean()
+        skewed = self._noisy and sample.units is None
+        for _ in range(rounds):
+            kernel = Kernel(
+                encoding, {b: precision + self._log_precisions.get(b, 0) for b in blocks}, inducing
+            )
+            local = kernel.features(kernel.embed(levels))
+            parts = [*additive, local, *slopes]
+            design, widths = np.hstack(parts), [part.shape[1] for part in parts]
+            variances = [self._prior(term) * self._growth.get(term, 1) for term in terms]
+            priors, ends = (
+                np.repeat([settings.away_prior**2 + TINY, 9, *variances], widths),
+                np.cumsum(widths),
+            )
+            kernel_variance, span = variances[len(axes)], slice(*ends[len(axes) + 1 : len(axes) + 3])
+
+            sigma = np.sqrt(self._noise**2 + kernel_variance * np.maximum(1 - (local**2).sum(axis=1), 0))
             residual, weight, _ = linearise((sample.y - guess) / sigma, sample.censored, skewed=skewed)
+            inlier = np.ones(len(guess))
+            if settings.outliers and self._posterior:
+                chance = survival((sample.y - guess) / sigma)
+                inlier = np.where(sample.censored, chance / (chance + settings.outliers) + 1e-3, 1)
+            weight = weight * inlier
             y, precisions = guess + sigma * residual - prior_mean, weight * relevance / relevance.mean()
             fit = regress(design, y, precisions / sigma**2, sample.instance, priors, self._spread)
             guess = prior_mean + design @ fit.mean + fit.effects[sample.instance]
 
             squares = linearise((sample.y - guess) / sigma, sample.censored, skewed=skewed).square
+            squares = squares * inlier + 1 - inlier
             self._learn_variances(fit, priors, terms, ends, squares)
             if blocks:
                 moments = np.outer(fit.mean[span], fit.mean[span]) + fit.root[span] @ fit.root[span].T
-                self._learn_sharpness(blocks, kernel.gradient(moments / local_variance))
-        fit.mean[:2] += self._away, sample.y.mean()
+                self._learn_length_scales(blocks, kernel.gradient(moments / kernel_variance))
+
         columns = {axis: slice(ends[k + 1], ends[k + 2]) for k, axis in enumerate(axes)}
+        # The factor is zero where the objective's weight lies, so predictions need no slopes.
+        fit = fit._replace(mean=fit.mean[: span.stop], root=fit.root[: span.stop])
+        fit.mean[:2] += self._away, sample.y.mean()
         importance = np.zeros(len(encoding.axes))
         importance[axes] = [np.var(encoding.axes[axis].basis @ fit.mean[columns[axis]]) for axis in axes]
+        self.fitted = guess
         self._posterior = Posterior(
-            encoding, columns, kernel, local_variance, fit, self._noise, sample.unit, importance
+            encoding, columns, kernel, kernel_variance, fit, self._noise, sample.units, importance
         )
         return self._posterior
 
-    def _prior(self, term: int) -> float:
-        return (self._local_prior if term == _LOCAL else self._main_prior) ** 2 + TINY
+    def _prior(self, term: Term) -> float:
+        return self._priors[term[0]] ** 2 + TINY
 
     def _first_guess(self, sample: Sample) -> tuple[Floats, Floats]:
-        """Each run's predicted response, and its instance's effect: the known one, or a first estimate."""
+        """Each run's predicted response, and each instance's effect: the known one, or a first estimate."""
         last = self._posterior
         surface = last.mean(sample.levels) if last else np.full(len(sample.y), sample.y.mean())
         effects = np.bincount(sample.instance, sample.y - surface) / (np.bincount(sample.instance) + 1)
         known = last.fit.effects[: len(effects)] if last else effects
         effects[: len(known)] = known
-        return surface + effects[sample.instance], effects[sample.instance]
+        return surface + effects[sample.instance], effects
 
     def _choose_axes(self, sample: Sample, residuals: Floats) -> list[int]:
         """Those that have varied. If they are too many, the strongest so far and the most promising."""
         encoding, levels = self._encoding, sample.levels
-        varied: list[int] = np.flatnonzero((levels != encoding.defaults).any(axis=0)).tolist()
+        varied: list[int] = np.flatnonzero((levels != encoding.baseline).any(axis=0)).tolist()
         widths = np.array([encoding.axes[axis].basis.shape[1] for axis in varied])
         if widths.sum() <= _MOST_FEATURES:
             return varied
@@ -136,8 +187,8 @@ class ResponseModel:
         residuals = (residuals - residuals.mean()) / (residuals.std() + TINY)
 
         def promise(axis: int) -> float:
-            if axis in self._strengths:
-                return 1 + self._strengths[axis]
+            if ("effect", axis) in self._strengths:
+                return 1 + self._strengths["effect", axis]
             basis = encoding.axes[axis].basis[:, :3]
             counts, sums = (np.bincount(levels[:, axis], each, len(basis)) for each in (None, residuals))
             centred = basis - counts @ basis / len(levels)
@@ -147,15 +198,15 @@ class ResponseModel:
         return [varied[k] for k in order[np.cumsum(widths[order]) <= _MOST_FEATURES]]
 
     def _learn_variances(
-        self, fit: Fit, priors: Floats, terms: list[int], ends: Ints, squares: Floats
+        self, fit: Fit, priors: Floats, terms: list[Term], ends: Ints, squares: Floats
     ) -> None:
         """MacKay's updates, each held towards its prior."""
         uncertainty = (fit.root**2).sum(axis=1)
         determined = 1 - uncertainty / priors
         sums = (np.add.reduceat(x, ends[1:-1]) for x in (fit.mean**2, determined, fit.mean**2 / uncertainty))
-        self._strengths = {}
+        self._strengths, firmness = {}, self._settings.firmness
         for term, width, size, count, strength in zip(terms, np.diff(ends[1:]), *sums, strict=True):
-            self._growth[term] = min((size / self._prior(term) + 1) / (count + 1), _MOST_GROWTH)
+            self._growth[term] = min((size / self._prior(term) + firmness) / (count + firmness), _MOST_GROWTH)
             self._strengths[term] = strength / width
         fitted = determined.sum() + np.sum(1 - fit.effect_variances / self._spread)
         freedom = max(len(squares) - fitted, self._noisy * len(squares) / 5)
@@ -164,11 +215,21 @@ class ResponseModel:
             total = np.sum(fit.effects**2 + fit.effect_variances)
             self._spread = _pooled(total, len(fit.effects), *_SPREAD_PRIOR)
 
-    def _learn_sharpness(self, blocks: list[Block], gradient: Floats) -> None:
-        """A bounded step up the log evidence, under a log-normal prior of variance 3."""
+    def _learn_length_scales(self, blocks: list[Block], gradient: Floats) -> None:
+        """A bounded step up the log evidence, under a log-normal prior."""
         for block, slope in zip(blocks, gradient.tolist(), strict=True):
-            value = self._sharpening.get(block, 0)
-            self._sharpening[block] = value + 0.4 * math.tanh((slope - value / 3) / 1.5)
+            value = self._log_precisions.get(block, 0)
+            self._log_precisions[block] = value + 0.4 * math.tanh(
+                (slope - value / self._settings.scale_variance) / 1.5
+            )
+
+
+def _factor(log_stakes: Floats, seen: Ints) -> Floats:
+    """Each instance's hardness, in deviations from that of the instances that carry the objective."""
+    hardness = np.clip((log_stakes - log_stakes[seen].mean()) / (log_stakes[seen].std() + 1 / 2), -2, 2)
+    return np.asarray(
+        hardness - np.average(hardness[seen], weights=np.exp(log_stakes[seen] - log_stakes[seen].max()))
+    )
 
 
 def _pooled(squares: float, count: float, deviation: float, worth: float) -> float:

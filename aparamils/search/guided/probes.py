@@ -1,0 +1,116 @@
+"""Probes: each runs one proposal of the model once, on a pair and under a cap that make it cheap."""
+
+import math
+import random
+import statistics
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+from aparamils.runs.history import Job, Origin, Run
+from aparamils.runs.records import Instance, Pair, Status
+from aparamils.search.guided.incumbents import Costs, Incumbents
+from aparamils.search.guided.model.model import Model
+from aparamils.search.guided.schedule import Schedule
+from aparamils.search.guided.settings import Settings
+from aparamils.search.strategy import Context
+
+_REMEMBERED, _TRIES = 40, 3
+_LEAST_CHANCE = 0.05
+_USUAL_NOISE = 0.7
+_NEAR_THE_BEST, _BEYOND_DOUBT = 0.3, 1.5
+"""In log time: how far above the incumbent a time still matters, and above its prediction it may be."""
+
+
+class Probes:
+    """Turns the model's proposals into jobs."""
+
+    def __init__(
+        self,
+        context: Context,
+        costs: Costs,
+        incumbents: Incumbents,
+        model: Model,
+        schedule: Schedule,
+        settings: Settings,
+    ) -> None:
+        self._context, self._costs, self._incumbents = context, costs, incumbents
+        self._model, self._schedule, self._settings = model, schedule, settings
+        self._random, scenario = random.Random(f"probes {context.seed}"), context.scenario
+        self._time_is_all = not (scenario.constraints or scenario.objective.versus)
+        self._caps = context.scorer.timed and context.scorer.sign > 0 and scenario.search.capping != "none"
+        self._times: dict[Instance, deque[float]] = {}
+        self._longest_tried: dict[Instance, float] = {}
+
+    def jobs(self, count: int) -> Iterator[Job]:
+        """Those of the model's proposals that would teach something new."""
+        for configuration, response in self._model.probes(count):
+            for _ in range(_TRIES):
+                pair = self._pair()
+                job = self._costs.job(configuration, pair, self._captime(response, pair.instance))
+                if self._context.history.is_new(job):
+                    self._model.probes_taken += 1
+                    yield job
+                    break
+
+    def tell(self, run: Run) -> None:
+        instance, result = run.pair.instance, run.result
+        if self._caps and run.origin is not Origin.IMPORTED:
+            if result.status is Status.SUCCESS:
+                self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
+            elif instance not in self._times:
+                self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
+
+    def _pair(self) -> Pair:
+        """Where time is scarce, easy instances are preferred."""
+        context, settings = self._context, self._settings
+        runs = self._model.data.count + len(context.history.pending)
+        pool = min(max(self._incumbents.size, 3 + runs // settings.runs_per_pair), context.max_runs)
+        bias = self._schedule.matured(*settings.easy_biases) * self._schedule.time_is_scarce
+        while True:
+            pair = context.pairs[self._random.randrange(pool)]
+            if not bias or self._random.random() < max(
+                _LEAST_CHANCE, math.exp(-bias * self._model.effect(pair.instance)[0])
+            ):
+                return pair
+
+    def _captime(self, response: float, instance: Instance) -> float:
+        model, schedule, margins = self._model, self._schedule, self._settings.cap_margins
+        if not self._caps or not (schedule.time_is_scarce or self._time_is_all):
+            return math.inf
+        if not model.data.solved:
+            # Nothing tells what a good run takes, so each of three caps gets the same time (Luby, 1993).
+            is_waste = schedule.time_is_scarce and model.data.count + len(self._context.history.pending) > 0
+            return (
+                self._context.scorer.cutoff
+                / self._random.choices([1, 3, 9], [1, 3 * is_waste, 9 * is_waste])[0]
+            )
+        row = self._costs[self._incumbents.members[0]]
+        if model.surrogate is None:
+            seconds = 2 * max(row.costs[row.complete], default=math.inf)
+        else:
+            effect, variance = model.effect(instance)
+            # Where only runs are counted, a tight cap wastes one.
+            margin = schedule.matured(*margins) if schedule.time_is_scarce else margins[1]
+            margin *= math.sqrt(max(0.6, math.sqrt(model.noise**2 + variance) / _USUAL_NOISE))
+            if self._time_is_all:
+                response = min(response, model.incumbent_response + _NEAR_THE_BEST)
+            else:  # under a constraint a slow run may be the best, and only a complete one shows its metrics
+                response += _BEYOND_DOUBT
+            seconds = math.exp(min(response + effect + margin, 50))
+        # A cap far below the incumbent's mean time would save nothing.
+        seconds = max(seconds, schedule.incumbent_effort * self._settings.cap_floor)
+        return min(seconds, self._longest_cap(instance)) if self._time_is_all else seconds
+
+    def _longest_cap(self, instance: Instance) -> float:
+        """While timeouts still inflate the predictions, the quick runs show better what can be had."""
+        multiple = self._settings.cap_ceiling or math.inf
+        if instance in self._times:
+            return multiple * _lower_quartile(self._times[instance])
+        others = [_lower_quartile(times) for times in islice(self._times.values(), _REMEMBERED)]
+        typical = statistics.median(others or [math.inf])
+        return max(multiple * typical, 1.5 * self._longest_tried.get(instance, 0))
+
+
+def _lower_quartile(times: deque[float]) -> float:
+    return sorted(times)[len(times) // 4] + 1e-4
