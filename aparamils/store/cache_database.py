@@ -3,16 +3,15 @@
 import hashlib
 import json
 import os
-import sqlite3
 import time
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.runs.records import Curve, Instance, RunResult, Status
 from aparamils.space.configuration import Value, spell
-from aparamils.store.database import Database, Format, from_blob, insert_rows, to_blob
+from aparamils.store.database import Database, Format, add_checksums, from_blob, to_blob
 
 _FORMAT_1 = (
     "CREATE TABLE targets (id INTEGER PRIMARY KEY, identity TEXT NOT NULL, cpu_model TEXT NOT NULL,"
@@ -28,8 +27,11 @@ _FORMAT_1 = (
     "CREATE TABLE files (path BLOB PRIMARY KEY, signature TEXT NOT NULL, digest TEXT NOT NULL)",
 )
 _FORMAT_2 = ("ALTER TABLE runs ADD COLUMN metrics TEXT NOT NULL DEFAULT '{}'",)
-CACHE_FORMAT = Format("run cache", 0x61704943, (_FORMAT_1, _FORMAT_2))
-_COLUMNS = "instance, configuration, call, seed, status, runtime, captime, cpu, wall, value, answer, metrics"
+_FORMAT_3 = (
+    "ALTER TABLE runs ADD COLUMN curve TEXT NOT NULL DEFAULT ''",
+    *add_checksums("runs", "configurations"),
+)
+CACHE_FORMAT = Format("run cache", 0x61704943, (_FORMAT_1, _FORMAT_2, _FORMAT_3))
 _SETTLED_SECONDS = 2.0
 # Shared between runs, which nearly halves the time to load a large cache.
 _STATUSES = {str(status): status for status in Status}
@@ -37,7 +39,17 @@ _NO_METRICS: Mapping[str, float] = {}
 _metrics = lru_cache(maxsize=4096)(json.loads)
 
 
+def curve_text(curve: Curve) -> str:
+    return json.dumps(curve) if curve else ""
+
+
+def read_curve(text: str) -> Curve:
+    return tuple((step, value) for step, value in json.loads(text)) if text else ()
+
+
 class StoredRun(NamedTuple):
+    """A row of the cache."""
+
     instance: int
     configuration: str
     call: str
@@ -111,12 +123,12 @@ class CacheDatabase:
             number: int = sql.execute("SELECT id FROM instances WHERE identity = ?", (identity,)).fetchone()[
                 0
             ]
-            return number, self._select(sql, "target = ? AND instance = ? ORDER BY id", self._target, number)
+            return number, self._select("target = ? AND instance = ? ORDER BY id", self._target, number)
 
     def latest(self, limit: int) -> list[tuple[Instance, StoredRun]]:
         """The target's newest runs, oldest first."""
         with self._database.reading() as sql:
-            runs = self._select(sql, "+target = ? ORDER BY id DESC LIMIT ?", self._target, limit)
+            runs = self._select("+target = ? ORDER BY id DESC LIMIT ?", self._target, limit)
             instances = {}
             for number in {run.instance for run in runs}:
                 row = sql.execute("SELECT name, specifics FROM instances WHERE id = ?", (number,)).fetchone()
@@ -125,9 +137,9 @@ class CacheDatabase:
 
     def configurations(self, ids: Iterable[str]) -> dict[str, dict[str, Value]]:
         """The active values, as spelled."""
-        query = "SELECT active FROM configurations WHERE id = ?"
-        with self._database.reading() as sql:
-            return {id_: json.loads(sql.execute(query, (id_,)).fetchone()[0]) for id_ in ids}
+        with self._database.reading():
+            rows = (self._database.select("configurations", "WHERE id = ?", id_)[0] for id_ in ids)
+            return {id_: json.loads(active) for id_, active in rows}
 
     def exchange(
         self, runs: list[StoredRun], configurations: Mapping[str, Mapping[str, Value]]
@@ -138,24 +150,34 @@ class CacheDatabase:
             for id_, active in configurations.items()
         ]
         with self._database.changing() if runs else self._database.reading() as sql:
-            theirs = self._select(sql, "id > ? AND +target = ?", self._newest, self._target)
-            insert_rows(sql, "INSERT OR IGNORE INTO configurations", texts)
-            insert_rows(sql, f"INSERT INTO runs (target, {_COLUMNS})", [self._row(run) for run in runs])
+            theirs = self._select("id > ? AND +target = ?", self._newest, self._target)
+            self._database.insert("configurations", texts, "IGNORE")
+            self._database.insert("runs", map(self._row, runs))
             self._newest = sql.execute("SELECT coalesce(max(id), 0) FROM runs").fetchone()[0]
         return theirs
 
     def _row(self, run: StoredRun) -> tuple[Any, ...]:
         result = run.result
         measured = (result.runtime, result.captime, result.cpu, result.wall, result.value, result.answer)
-        return (self._target, *run[:4], str(result.status), *measured, json.dumps(run.metrics))
+        return (
+            self._target,
+            *run[:4],
+            str(result.status),
+            *measured,
+            json.dumps(run.metrics),
+            curve_text(result.curve),
+        )
 
-    def _select(self, sql: sqlite3.Connection, condition: str, *arguments: Any) -> list[StoredRun]:
-        rows = sql.execute(f"SELECT {_COLUMNS} FROM runs WHERE {condition}", arguments)
+    def _select(self, condition: str, *arguments: Any) -> list[StoredRun]:
         runs = []
-        for instance, configuration, call, seed, status, *measured, text in rows:
-            runtime, captime, cpu, wall, value, answer = measured
-            result = RunResult(
-                _STATUSES[status], runtime, captime, cpu, wall, value, answer, metrics=_NO_METRICS
-            )
-            runs.append(StoredRun(instance, configuration, call, seed, result, _metrics(text)))
+        with self._database.reading():
+            for row in self._database.select("runs", f"WHERE {condition}", *arguments):
+                _, instance, configuration, call, seed, status, *times, value, answer, metrics, curve = row
+                runtime, captime, cpu, wall = map(float, times)
+                result = RunResult(
+                    *(_STATUSES[status], runtime, captime, cpu, wall, value, answer),
+                    metrics=_NO_METRICS,
+                    curve=read_curve(curve),
+                )
+                runs.append(StoredRun(instance, configuration, call, seed, result, _metrics(metrics)))
         return runs

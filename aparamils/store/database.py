@@ -4,26 +4,39 @@ import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from aparamils.errors import StoreError
+from aparamils.errors import InputError, StoreError
 from aparamils.store.files import FREE_SPACE, MAKE_WRITABLE, writing
 from aparamils.store.network import is_on_network
 
 _BUSY_SECONDS = 30.0
 _ROWS_PER_STATEMENT = 32
+_AS_STORED: dict[str, Any] = {
+    "REAL": lambda value: float(value) + 0.0,
+    "INTEGER": int,
+    "TEXT": str,
+    "BLOB": bytes,
+}
+"""What SQLite gives back for a value in a column of each type. It drops the sign of a zero."""
 
 
 @dataclass(frozen=True)
 class Format:
+    """A kind of database, with all the shapes that it has had."""
+
     name: str
     application_id: int
     migrations: tuple[tuple[str, ...], ...]
     """The statements that lead to each format from the one before it; the first makes format 1."""
+    check: str = "quick_check"
+    """SQLite's test for damage. `integrity_check` also compares the indexes, and takes longer."""
 
     @property
     def version(self) -> int:
@@ -39,49 +52,93 @@ def from_blob(blob: bytes) -> str:
     return blob.decode(errors="surrogatepass")
 
 
-def insert_rows(sql: sqlite3.Connection, insert: str, rows: Sequence[Sequence[object]]) -> None:
-    """Many rows to a statement, since each statement must win the interpreter lock back from the loop."""
-    for first in range(0, len(rows), _ROWS_PER_STATEMENT):
-        chunk = rows[first : first + _ROWS_PER_STATEMENT]
-        marks = f"({', '.join('?' * len(chunk[0]))})"
-        sql.execute(f"{insert} VALUES {', '.join([marks] * len(chunk))}", [v for row in chunk for v in row])
+def add_checksums(*tables: str) -> list[str]:
+    """For a migration. Earlier rows have none, and are believed."""
+    return [f"ALTER TABLE {table} ADD COLUMN checksum INTEGER" for table in tables]
+
+
+def _checksum(row: tuple[Any, ...]) -> int:
+    return zlib.crc32(ascii(row).encode())
+
+
+def _lacks_room(error: BaseException | None) -> bool:
+    codes = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in codes
 
 
 class Database:
     """Usable from any thread, one at a time. Without a path it lives in memory.
 
     An older format is migrated when the file is opened for writing. A reader gets it as it is.
+    SQLite does not notice a changed byte in a value, so `insert` gives each row a checksum.
     """
 
     def __init__(self, path: Path | None, file_format: Format, *, read_only: bool = False) -> None:
         self.path = path
         self._format = file_format
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._columns: dict[str, dict[str, str]] = {}
         self._on_network = path is not None and is_on_network(path)
-        with self._explaining():
-            self._connection = self._connect(read_only)
+        self._data_version: object = None
         try:
-            with self.reading():
-                is_new = self._inspect()
-            if is_new and read_only:
-                raise self._error(f"the {file_format.name} is still empty", "Start the session first.")
-            if read_only:
-                self._connection.execute("PRAGMA query_only = 1")
-            else:
-                self._set_up()
-        except BaseException:
-            self._connection.close()
-            raise
+            self._open(self._address(read_only), read_only)
+        except StoreError as error:
+            if path is None or not read_only or not _lacks_room(error.__cause__):
+                raise
+            # The log's index could not be made, so no writer is at work. Alone, we keep it in memory.
+            has_log = Path(f"{path}-wal").exists()
+            self._open(
+                path.absolute().as_uri() + ("?mode=ro&vfs=unix-none" if has_log else "?immutable=1"), True
+            )
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
+        """All reads within see one state. A value that cannot be decoded there counts as damage."""
         with self._transaction("BEGIN") as connection:
-            yield connection
+            try:
+                yield connection
+            except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
+                raise self._damaged(f" ({type(error).__name__}: {error})") from error
 
     @contextmanager
     def changing(self) -> Iterator[sqlite3.Connection]:
         with self._transaction("BEGIN IMMEDIATE") as connection:
             yield connection
+
+    def insert(self, table: str, rows: Iterable[Sequence[Any]], conflict: str = "ABORT") -> None:
+        """Within `changing`. A row has every column but the checksum and a rowid called `id`."""
+        columns = self._columns_of(table)
+        names = ", ".join(columns)
+        casts = [_AS_STORED[kind] for name, kind in columns.items() if name != "checksum"]
+        stored = [
+            tuple([v if v is None else cast(v) for cast, v in zip(casts, row, strict=True)]) for row in rows
+        ]
+        # Many rows to a statement, since each statement must win the interpreter lock back from the loop.
+        for first in range(0, len(stored), _ROWS_PER_STATEMENT):
+            chunk = stored[first : first + _ROWS_PER_STATEMENT]
+            marks = ", ".join([f"({', '.join('?' * len(columns))})"] * len(chunk))
+            values = [value for row in chunk for value in (*row, _checksum(row))]
+            self._connection.execute(f"INSERT OR {conflict} INTO {table} ({names}) VALUES {marks}", values)
+
+    def select(self, table: str, clauses: str = "", *arguments: object) -> list[tuple[Any, ...]]:
+        """Rows as they were inserted. Those of a file in an older format lack the later columns."""
+        with self.reading() as sql:
+            if not (columns := self._columns_of(table)):
+                return []
+            rows = sql.execute(f"SELECT {', '.join(columns)} FROM {table} {clauses}", arguments).fetchall()
+        if "checksum" not in columns:
+            return rows
+        for at, row in enumerate(rows):
+            rows[at] = values = row[:-1]
+            if row[-1] is not None and row[-1] != _checksum(values):
+                raise self._damaged(f" (a row of its table {table} has changed)")
+        return rows
+
+    def is_changed_elsewhere(self) -> bool:
+        """Whether another connection has written since the last call."""
+        with self._lock, self._explaining():
+            seen, self._data_version = self._data_version, self._value("PRAGMA data_version")
+        return seen != self._data_version
 
     def close(self) -> None:
         with self._lock:
@@ -89,26 +146,57 @@ class Database:
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
-        with self._lock, self._explaining(), self._connection as connection:
-            connection.execute(begin)
-            yield connection
+        with self._lock, self._explaining():
+            if self._connection.in_transaction:
+                yield self._connection
+                return
+            with self._connection as connection:
+                connection.execute(begin)
+                yield connection
 
-    def _connect(self, read_only: bool) -> sqlite3.Connection:
-        address = ":memory:"
-        if self.path is not None:
-            address = self.path.absolute().as_uri()
-            if not read_only:
-                with writing(self.path.parent):
-                    self.path.parent.mkdir(parents=True, exist_ok=True)
-            elif self._on_network and os.access(self.path, os.W_OK):
-                address += "?mode=rw"  # the journal of a killed writer has to be rolled back
-            elif os.access(self.path.parent, os.W_OK) or Path(f"{self.path}-wal").exists():
-                address += "?mode=ro"
+    def _columns_of(self, table: str) -> dict[str, str]:
+        """Their types by name, with the checksum last. Empty if this format has no such table."""
+        if table not in self._columns:
+            rows = sorted(
+                self._connection.execute(f"PRAGMA table_info({table})"), key=lambda r: r[1] == "checksum"
+            )
+            self._columns[table] = {
+                name: kind for _, name, kind, *_ in rows if (name, kind) != ("id", "INTEGER")
+            }
+        return self._columns[table]
+
+    def _address(self, read_only: bool) -> str:
+        if self.path is None:
+            return ":memory:"
+        address = self.path.absolute().as_uri()
+        if not read_only:
+            with writing(self.path.parent):
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+            return address
+        # On a network, the journal of a killed writer has to be rolled back.
+        return address + ("?mode=rw" if self._on_network and os.access(self.path, os.W_OK) else "?mode=ro")
+
+    def _open(self, address: str, read_only: bool) -> None:
+        with self._explaining():
+            self._connection = sqlite3.connect(
+                address, uri=True, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
+        try:
+            with self._explaining():
+                if address.endswith("vfs=unix-none"):
+                    self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+                self._connection.execute("PRAGMA temp_store = MEMORY")
+            with self.reading():
+                is_new = self._inspect()
+            if is_new and read_only:
+                raise self._error(f"the {self._format.name} is still empty", "Start the session first.")
+            if read_only:
+                self._connection.execute("PRAGMA query_only = 1")
             else:
-                address += "?immutable=1"  # reading in WAL mode would need to make files there
-        return sqlite3.connect(
-            address, uri=True, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
-        )
+                self._set_up()
+        except BaseException:
+            self._connection.close()
+            raise
 
     def _inspect(self) -> bool:
         """Refuse a file that is not ours to write, before anything is written. True if it is empty."""
@@ -125,7 +213,7 @@ class Database:
             1, expected + 1
         ):
             raise self._error(f"this database is not an aparamils {name}", "Name another file or folder.")
-        if self._value("PRAGMA quick_check(1)") != "ok":
+        if self._value(f"PRAGMA {self._format.check}(1)") != "ok":
             raise self._damaged()
         return False
 
@@ -166,6 +254,8 @@ class Database:
             yield
         except sqlite3.Error as error:
             raise self._explain(error) from error
+        except UnicodeDecodeError as error:  # SQLite's message quotes the damaged text
+            raise self._damaged() from error
 
     def _explain(self, error: sqlite3.Error) -> StoreError:
         name = self._format.name

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from aparamils.runs.records import Instance
 from aparamils.space.configuration import Value
-from aparamils.store.database import Database, Format, from_blob, insert_rows, to_blob
+from aparamils.store.database import Database, Format, add_checksums, from_blob, to_blob
 
 _FORMAT_1 = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -24,10 +25,20 @@ _FORMAT_2 = (
     "ALTER TABLE runs ADD COLUMN answer BLOB NOT NULL DEFAULT x''",
     "ALTER TABLE runs ADD COLUMN metrics TEXT NOT NULL DEFAULT '{}'",
 )
-SESSION_FORMAT = Format("session database", 0x61704953, (_FORMAT_1, _FORMAT_2))
+_FORMAT_3 = (
+    "ALTER TABLE runs ADD COLUMN curve TEXT NOT NULL DEFAULT ''",
+    "CREATE TABLE imported (source TEXT NOT NULL, configuration TEXT NOT NULL, instance BLOB NOT NULL,"
+    " seed INTEGER NOT NULL, status TEXT NOT NULL, runtime REAL NOT NULL, captime REAL NOT NULL,"
+    " cpu REAL NOT NULL, wall REAL NOT NULL, value REAL, metrics TEXT NOT NULL)",
+    "CREATE TABLE trials (number INTEGER PRIMARY KEY, trial TEXT NOT NULL)",
+    *add_checksums("facts", "trajectory", "configurations", "instances", "runs", "imported", "trials"),
+)
+SESSION_FORMAT = Format("session database", 0x61704953, (_FORMAT_1, _FORMAT_2, _FORMAT_3), "integrity_check")
 
 
 class RunRow(NamedTuple):
+    """A run that the search executed. The defaults serve a reader of an older format."""
+
     finished: float
     chain: int
     configuration: str
@@ -42,7 +53,23 @@ class RunRow(NamedTuple):
     failure: str
     answer: bytes = b""
     metrics: str = "{}"
-    """JSON. The defaults serve a reader of format 1."""
+    curve: str = ""
+
+
+class ImportedRow(NamedTuple):
+    """A run from elsewhere."""
+
+    source: str
+    configuration: str
+    instance: bytes
+    seed: int
+    status: str
+    runtime: float
+    captime: float
+    cpu: float
+    wall: float
+    value: float | None
+    metrics: str
 
 
 @dataclass
@@ -54,6 +81,10 @@ class Changes:
     configurations: dict[str, Mapping[str, Value]] = field(default_factory=dict)
     instances: dict[Instance, str] = field(default_factory=dict)
     runs: list[RunRow] = field(default_factory=list)
+    imported: list[ImportedRow] = field(default_factory=list)
+    replaced_sources: list[str] = field(default_factory=list)
+    """The rows that were imported from these go first."""
+    trials: dict[int, dict[str, Any]] = field(default_factory=dict)
 
 
 class SessionDatabase:
@@ -65,54 +96,77 @@ class SessionDatabase:
     def close(self) -> None:
         self._database.close()
 
+    def reading(self) -> AbstractContextManager[object]:
+        """All reads within see one state, and what cannot be decoded within counts as damage."""
+        return self._database.reading()
+
+    def is_changed_elsewhere(self) -> bool:
+        return self._database.is_changed_elsewhere()
+
     def write(self, changes: Changes) -> None:
-        tables: dict[str, list[Any]] = {
-            "INSERT OR REPLACE INTO facts": [(k, json.dumps(v)) for k, v in changes.facts.items()],
-            "INSERT INTO trajectory (incumbent)": [(json.dumps(row),) for row in changes.trajectory],
-            "INSERT OR IGNORE INTO configurations": [
-                (id_, json.dumps(dict(active))) for id_, active in changes.configurations.items()
-            ],
-            "INSERT OR REPLACE INTO instances": [
-                (*map(to_blob, instance), identity) for instance, identity in changes.instances.items()
-            ],
-            "INSERT INTO runs": changes.runs,
-        }
+        configurations, instances = changes.configurations.items(), changes.instances.items()
+        tables: list[tuple[str, str, list[Any]]] = [
+            ("facts", "REPLACE", [(name, json.dumps(value)) for name, value in changes.facts.items()]),
+            ("trajectory", "ABORT", [(json.dumps(row),) for row in changes.trajectory]),
+            ("configurations", "IGNORE", [(id_, json.dumps(dict(active))) for id_, active in configurations]),
+            ("instances", "REPLACE", [(*map(to_blob, names), identity) for names, identity in instances]),
+            ("runs", "ABORT", changes.runs),
+            ("imported", "ABORT", changes.imported),
+            ("trials", "REPLACE", [(number, json.dumps(trial)) for number, trial in changes.trials.items()]),
+        ]
         with self._database.changing() as sql:
-            for insert, rows in tables.items():
-                insert_rows(sql, insert, rows)
+            for source in changes.replaced_sources:
+                sql.execute("DELETE FROM imported WHERE source = ?", (source,))
+            for table, conflict, rows in tables:
+                if rows:
+                    self._database.insert(table, rows, conflict)
 
     def fact(self, name: str, default: Any = None) -> Any:
-        rows = self._rows("SELECT value FROM facts WHERE name = ?", name)
-        return json.loads(rows[0][0]) if rows else default
+        with self.reading():
+            rows = self._database.select("facts", "WHERE name = ?", name)
+            return json.loads(rows[0][1]) if rows else default
 
     def trajectory(self) -> list[dict[str, Any]]:
-        return [json.loads(text) for (text,) in self._rows("SELECT incumbent FROM trajectory ORDER BY id")]
+        with self.reading():
+            return [json.loads(text) for (text,) in self._database.select("trajectory", "ORDER BY id")]
 
     def instances(self) -> dict[Instance, str]:
         """The identity of each instance that the search has used."""
-        rows = self._rows("SELECT name, specifics, identity FROM instances")
-        return {
-            Instance(from_blob(name), from_blob(specifics)): identity for name, specifics, identity in rows
-        }
+        with self.reading():
+            rows = self._database.select("instances")
+            return {Instance(*map(from_blob, names)): identity for *names, identity in rows}
 
     def runs(self) -> tuple[list[RunRow], dict[str, dict[str, Value]]]:
         """All runs, and the active values of their configurations."""
-        runs = [RunRow(*row) for row in self._rows("SELECT * FROM runs ORDER BY rowid")]
-        return runs, self.configurations()
+        with self.reading():
+            runs = [RunRow(*row) for row in self._database.select("runs", "ORDER BY rowid")]
+            return runs, self.configurations()
+
+    def imported(self) -> list[ImportedRow]:
+        return list(map(ImportedRow._make, self._database.select("imported", "ORDER BY rowid")))
+
+    def trials(self) -> dict[int, dict[str, Any]]:
+        """The runs that were handed out by `ask`, by their number."""
+        with self.reading():
+            return {
+                number: json.loads(text)
+                for number, text in self._database.select("trials", "ORDER BY number")
+            }
 
     def configurations(self) -> dict[str, dict[str, Value]]:
-        return {id_: json.loads(text) for id_, text in self._rows("SELECT * FROM configurations")}
+        with self.reading():
+            return {id_: json.loads(text) for id_, text in self._database.select("configurations")}
 
     def outcomes(self, limit: int) -> list[tuple[dict[str, Value], int, int]]:
         """For the first configurations with an uncapped run: active values, crashes, and all such runs."""
         query = (
             "SELECT active, crashes, total FROM configurations JOIN ("
             " SELECT configuration, sum(status IN ('crash', 'memout')) AS crashes, count(*) AS total"
-            " FROM runs WHERE status != 'capped' GROUP BY configuration ORDER BY min(rowid) LIMIT ?"
+            " FROM runs WHERE status NOT IN ('capped', 'pruned') GROUP BY configuration ORDER BY min(rowid) LIMIT ?"
             ") ON id = configuration"
         )
-        return [(json.loads(active), crashes, total) for active, crashes, total in self._rows(query, limit)]
-
-    def _rows(self, query: str, *arguments: object) -> list[Any]:
         with self._database.reading() as sql:
-            return sql.execute(query, arguments).fetchall()
+            return [
+                (json.loads(active), crashes, total)
+                for active, crashes, total in sql.execute(query, (limit,))
+            ]

@@ -100,7 +100,7 @@ def test_reading_leaves_format_1_and_resuming_migrates_it(stored):
 
     assert (read_session(stored.out).result.answers.checked, list(formats())) == (False, [1, 1])
     assert stored.tune(runs=41).runs[-1]["metrics"]["memory"] > 0
-    assert list(formats()) == [2, 2]
+    assert list(formats()) == [3, 3]
 
 
 @pytest.mark.parametrize("other_kind", ["exit-codes"], indirect=True)
