@@ -2,17 +2,12 @@
 
 from dataclasses import replace
 
-import anyio
+from simulator.landscape import simulated_scenario
+from simulator.simulate import simulate
 
-from aparamils.runs.broker import Broker
-from aparamils.runs.budget import Ledger
-from aparamils.runs.cache import RunCache
+from aparamils.runs.history import Origin, Run, RunHistory
+from aparamils.runs.referee import Referee
 from aparamils.scenario.model import Budget, Objective, SearchSettings
-from aparamils.search.evaluator import Evaluator
-from aparamils.search.search import Search
-from aparamils.simulation.clock import as_in_a_thread, run_in_virtual_time
-from aparamils.simulation.landscape import SimulatedRunner, simulated_scenario
-from aparamils.simulation.simulate import Simulation, simulate
 from aparamils.space.parameter import Choice
 from aparamils.space.space import compile_space
 
@@ -53,40 +48,28 @@ class Scripted:
         return cost, None
 
 
-def search(landscape, *, wall=None, cpu=None, runs=None, iterations=None, cache=None, **settings):
-    """The outcome, and every (job, result) that was executed."""
-    budget, log = Budget(wall, cpu, runs, iterations), []
-    scenario = replace(landscape.scenario, budget=budget, search=SearchSettings(**settings))
-    return simulate(landscape, scenario, cache=cache, on_run=lambda *run: log.append(run)), log
+def search(landscape, *, cache=None, earlier=(), prepare=None, **settings):
+    """The outcome, and every (job, result) that was executed.
+
+    `settings` are those of the budget and the search. `earlier` is such a log, of an earlier sitting.
+    """
+    limits = {name: settings.pop(name) for name in vars(Budget()).keys() & settings.keys()}
+    scenario = replace(landscape.scenario, budget=Budget(**limits), search=SearchSettings(**settings))
+    history, log = RunHistory(Referee(scenario.space.default, cutoff=scenario.target.cutoff), cache), []
+    for job, result in earlier:
+        history.add(Run(job.configuration, job.pair, result, Origin.STORED))
+    outcome = simulate(
+        landscape, scenario, history=history, on_run=lambda *run: log.append(run), prepare=prepare
+    )
+    return outcome, log
 
 
-def run_search(landscape, *, cache=None, runs=None, during=None, recall=0, settings=None, **keys):
-    """A `Search` after its end. `keys` go to it, and `during(broker)` runs beside it."""
+def run_search(landscape, *, cache=None, runs=None, recall=0, settings=None, resume_from=None, remembered=()):
+    """A strategy after its end. `remembered` are configurations, each with the runs that it had."""
 
-    async def main():
-        search_settings = SearchSettings(**(settings or {}))
-        scenario = replace(landscape.scenario, budget=Budget(runs=runs), search=search_settings)
-        runner = SimulatedRunner(landscape)
-        broker = Broker(runner, cache or RunCache(), search_settings.workers or 1, Ledger(scenario.budget))
-        search = Search(scenario, broker, Simulation(), as_in_a_thread, **keys)
-        async with anyio.create_task_group() as tasks:
-            if during:
-                tasks.start_soon(during, broker)
-            await search.run(runner, recall)
-            tasks.cancel_scope.cancel()
-        return search
+    def prepare(context):
+        if resume_from:
+            context.resume(resume_from, recall, dict(remembered))
+        context.propose(configuration for configuration, _ in remembered)
 
-    return run_in_virtual_time(main)
-
-
-def with_evaluator(landscape, test, **settings):
-    """Await `test(evaluator, configuration, log)`, where `configuration(**values)` makes one."""
-
-    async def main():
-        scenario = replace(landscape.scenario, search=SearchSettings(**{"strategy": "focused", **settings}))
-        broker, log = Broker(SimulatedRunner(landscape), RunCache(), settings.get("workers", 1)), []
-        broker.listeners.append(lambda *run: log.append(run))
-        evaluator = Evaluator(scenario, broker, scenario.space.default, Simulation())
-        await test(evaluator, lambda **values: scenario.space.complete(values), log)
-
-    run_in_virtual_time(main)
+    return search(landscape, cache=cache, runs=runs, prepare=prepare, **(settings or {}))[0].search.strategy

@@ -17,6 +17,8 @@ _SHORTEST_SUSPENSION = 0.5
 
 @dataclass(frozen=True)
 class Budget:
+    """The limits of a search. It ends at the first that is reached."""
+
     wall: float | None = None
     cpu: float | None = None
     runs: int | None = None
@@ -30,9 +32,13 @@ class Budget:
     patience_runs: int | None = None
     """Runs without a better incumbent."""
 
+    @property
+    def is_limited(self) -> bool:
+        return self != Budget(min_charge=self.min_charge)
+
 
 class Stop:
-    """A request to stop, with its reason. Make and use it inside the event loop."""
+    """A request to stop, with its reason."""
 
     def __init__(self) -> None:
         self.reason: str | None = None
@@ -75,6 +81,7 @@ class Ledger:
         cached: int = 0,
         iterations: int = 0,
         improved_at: float = 0.0,
+        improved_after: int = 0,
         clock: Callable[[], float] = anyio.current_time,
     ) -> None:
         self._clock = clock
@@ -85,13 +92,14 @@ class Ledger:
         self.iterations = iterations
         self.improved_at = improved_at
         """The wall time of the last improvement, from which patience counts."""
+        self.improved_after = improved_after
+        """The same in runs."""
         self.stop = Stop()
         self._paused_at: float | None = None
         self._origin = clock() - wall
         self._final_wall: float | None = wall
-        if spent := [name for name, used, limit in self._limits() if used >= limit]:
-            self.stop.request(spent[0])
-        else:
+        self.check()
+        if self.stop.reason is None:
             self._final_wall = None
 
     @property
@@ -105,10 +113,6 @@ class Ledger:
         return math.inf if self.budget.runs is None else self.budget.runs - self.executed
 
     @property
-    def done(self) -> float:
-        return self.progress
-
-    @property
     def progress(self) -> float:
         """The share spent of the limit that is nearest."""
         shares = [spent / limit if limit else 1.0 for _, spent, limit in self._limits()]
@@ -117,13 +121,22 @@ class Ledger:
     @property
     def expected_runs(self) -> float:
         """How many runs the whole budget will buy at the pace so far."""
-        return self.executed / done if (done := self.done) and self.executed else math.inf
+        return self.executed / done if (done := self.progress) and self.executed else math.inf
 
     def charge_run(self, cpu: float, overhead: float = 0.0) -> None:
         self.executed += 1
         self.cpu += max(cpu, self.budget.min_charge) + overhead
         if self.budget.cpu is not None and self.cpu >= self.budget.cpu:
             self.stop.request("cpu")
+
+    def note_improvement(self) -> None:
+        self.improved_at, self.improved_after = self.wall, self.executed
+
+    def check(self) -> None:
+        """Request the stop if a limit is reached."""
+        for name, spent, limit in self._limits():
+            if spent >= limit:
+                self.stop.request(name.removesuffix("_runs"))
 
     def count_iteration(self) -> None:
         self.iterations += 1
@@ -177,6 +190,11 @@ class Ledger:
             ("cpu", self.cpu, budget.cpu),
             ("runs", self.executed, budget.runs),
             ("patience", self.wall, budget.patience and self.improved_at + budget.patience),
+            (
+                "patience_runs",
+                self.executed,
+                budget.patience_runs and self.improved_after + budget.patience_runs,
+            ),
             ("iterations", self.iterations, budget.iterations),
         ]
         return [(name, spent, limit) for name, spent, limit in limits if limit is not None]

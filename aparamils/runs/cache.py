@@ -83,9 +83,10 @@ class RunCache:
         return None if known is None else serve(known, captime)
 
     def add(self, configuration: Configuration, pair: Pair, result: RunResult) -> None:
-        self._merge((configuration.id, pair), result)
+        self.restore((configuration.id, pair), result)
 
-    def _merge(self, key: RunKey, result: RunResult) -> None:
+    def restore(self, key: RunKey, result: RunResult) -> None:
+        """Take in a result that is stored already."""
         if len(result.answer) > _SHORT_ANSWER:
             result = replace(result, answer=sys.intern(result.answer))
         self._on_result(key, result)

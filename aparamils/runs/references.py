@@ -3,20 +3,19 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import anyio
-
-from aparamils.runs.broker import Broker, Job
+from aparamils.runs.history import Job, RunHistory
 from aparamils.runs.records import Instance, Pair, RunResult
 from aparamils.space.configuration import Configuration
 
 SHARE = 0.08
 """The most that they take of the runs, the CPU time and the workers' time spent so far."""
 _DISPUTE_SHARE = 0.2
-_PAUSE_SECONDS = 0.05
 
 
 @dataclass
 class _Spent:
+    """What some runs took."""
+
     runs: int = 0
     cpu: float = 0.0
     wall: float = 0.0
@@ -34,57 +33,62 @@ class References:
     on an instance whose answer is known. Then come the instances that only others have answered.
     """
 
-    def __init__(
-        self, broker: Broker, default: Configuration, incumbent: Callable[[], Configuration]
-    ) -> None:
-        self._broker = broker
-        self._referee = broker.referee
-        self._default = default
+    def __init__(self, history: RunHistory, incumbent: Callable[[], Configuration]) -> None:
+        self._history = history
+        self._referee = history.referee
         self._incumbent = incumbent
         self._unknown: dict[Instance, Pair] = {}
         self._known: dict[str, Pair] = {}
         """For each answer of the default, a pair that has it."""
         self._all, self._own, self._of_default = _Spent(), _Spent(), _Spent()
-        self._news = anyio.Event()
+        self._asked: Job | None = None
+        self._next_look = 0
 
-    def run_finished(self, job: Job, result: RunResult) -> None:
+    def jobs(self) -> Iterator[Job]:
+        """Repetitions that show whether a differing answer is wrong, and one further run at a time."""
+        history, referee = self._history, self._referee
+        if (default := referee.default) is None:
+            return
+        for key in sorted(filter(history.awaits_confirmation, referee.disputed_runs())):
+            yield Job(default, key[1], referee.cutoff, fresh=True)
+        is_busy = self._asked is not None and self._asked.key in history.pending
+        if self._unknown and not is_busy and self._all.runs >= self._next_look:
+            self._asked = next(filter(history.is_new, self._wanted(default)), None)
+            if self._asked:
+                yield self._asked
+
+    def tell(self, job: Job, result: RunResult) -> None:
         self._all.add(result)
-        if job.configuration == self._default and (result.answer or job.captime >= self._referee.cutoff):
+        if job is self._asked:
+            self._own.add(result)
+        is_default = job.configuration == self._referee.default
+        if is_default and (result.answer or job.captime >= self._referee.cutoff):
             self._of_default.add(result)
         if result.answer and (reference := self._referee.reference(job.pair)):
             self._unknown.pop(job.pair.instance, None)
             self._known.setdefault(reference, job.pair)
         elif result.answer:
             self._unknown.setdefault(job.pair.instance, job.pair)
-        if self._unknown:
-            self._news.set()
 
-    async def watch(self) -> None:
-        while True:
-            await self._news.wait()
-            self._news = anyio.Event()
-            if job := next(self._wanted(), None):
-                self._own.add(await self._broker.run(*job[:4]))
-            await anyio.sleep(_PAUSE_SECONDS)
-
-    def _wanted(self) -> Iterator[Job]:
-        lookup, cutoff = self._broker.cache.lookup, self._referee.cutoff
+    def _wanted(self, default: Configuration) -> Iterator[Job]:
+        history, cutoff = self._history, self._referee.cutoff
         # A dispute counts against a sound configuration too, so it does not wait for time to be saved up.
         if self._own.cpu <= _DISPUTE_SHARE * self._all.cpu:
-            yield from (job for job in self._settling() if lookup(job.key, cutoff) is None)
+            yield from self._settling(default)
         if captime := self._affordable():
             # A run that was capped is repeated only with twice the time.
             enough = captime if captime == cutoff else captime / 2
-            incumbent, known = self._incumbent().id, self._broker.cache.known
+            solved = history.results(self._incumbent())
             unknown = [pair for pair in self._unknown.values() if not self._referee.reference(pair)]
-            for pair in sorted(unknown, key=lambda pair: known((incumbent, pair)) is None):
-                if lookup((self._default.id, pair), enough) is None:
-                    yield Job(self._default, pair, captime)
+            for pair in sorted(unknown, key=lambda pair: pair not in solved):
+                if history.lookup((default.id, pair), enough) is None:
+                    yield Job(default, pair, captime)
+            self._next_look = self._all.runs + len(unknown) // 8  # a look takes time for each instance
 
-    def _settling(self) -> Iterator[Job]:
+    def _settling(self, default: Configuration) -> Iterator[Job]:
         referee, disputed = self._referee, sorted(self._referee.disputed_runs())
         first = {pair.instance: pair for _, pair in reversed(disputed) if not referee.reference(pair)}
-        yield from (Job(self._default, pair, referee.cutoff) for pair in first.values())
+        yield from (Job(default, pair, referee.cutoff) for pair in first.values())
         for id_, _ in disputed:
             if party := referee.configurations.get(id_):
                 yield from (Job(party, pair, referee.cutoff) for pair in list(self._known.values())[:3])

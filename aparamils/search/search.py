@@ -1,145 +1,138 @@
-"""A whole search: its chains and the lookahead, run until the budget or the space is spent."""
+"""A whole search, driven from outside:
 
-import math
-import random
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
-from typing import Any, Protocol
+while not search.done:
+    for work in search.ask(free_workers):
+        start(work)
+    search.tell(*next_result())
+"""
 
-import anyio
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import Any
 
-from aparamils.runs.broker import Broker, Job
-from aparamils.runs.records import Runner
-from aparamils.runs.tasks import Offload
-from aparamils.scenario.model import Scenario
-from aparamils.search.evaluator import Evaluator, IncumbentListener
-from aparamils.search.ils import PaperStrategy
-from aparamils.search.standing import Standing
+from aparamils.runs.history import Job, Origin, Run
+from aparamils.runs.records import RunResult
+from aparamils.runs.references import References
+from aparamils.search.paper.strategy import PaperStrategy
+from aparamils.search.strategy import Context, Fit, Strategy
 from aparamils.space.configuration import Configuration
 
-
-class Strategy(Protocol):
-    def resume(self, runs: int) -> None:
-        """The incumbent and the remembered configurations have got their runs back, that many at least."""
-
-    async def prepare(self) -> None: ...
-
-    async def support(self) -> None:
-        """Work beside the chains, which is cancelled when they end."""
-
-    async def run_chain(self, index: int) -> None:
-        """Returns only when the chain has nothing left to learn."""
-
-    def suggest(self) -> Iterator[Job]:
-        """Runs for idle workers, the most useful first."""
-
-    def settle(self) -> None:
-        """Choose the result, once no more runs can be done."""
-
-    def standing(self) -> Standing: ...
-
-    def importance(self) -> dict[str, float]: ...
+BATCH = 32
+"""The most runs that one `ask` gives. Between batches the caller tells what has ended, so that a search
+that cannot keep up with its workers still learns."""
+_GOAL_RUNS = (5, 20)
+"""A lucky run must not end the search, so a goal has to hold on each instance, within these bounds."""
 
 
-def default_chains(workers: int) -> int:
-    """More chains explore more; fewer leave workers free to speed each one up."""
-    return math.ceil(math.sqrt(workers))
+def new_strategy(context: Context) -> Strategy:
+    """The one that the scenario names."""
+    if context.scenario.search.strategy != "guided":
+        return PaperStrategy(context)
+    from aparamils.search.guided.strategy import Guided  # numpy takes 0.1 s to import
 
-
-def first_configuration(scenario: Scenario) -> Configuration:
-    if scenario.search.start == "random":
-        return scenario.search_space.sample(random.Random(f"start {scenario.search.seed}"))
-    return next(iter(scenario.starts), scenario.search_space.default)
+    return Guided(context)
 
 
 class Search:
-    def __init__(
-        self,
-        scenario: Scenario,
-        broker: Broker,
-        listener: IncumbentListener,
-        offload: Offload,
-        resume_from: Configuration | None = None,
-        remembered: Sequence[tuple[Configuration, int]] = (),
-        guided: Mapping[str, Any] | None = None,
-    ) -> None:
-        """`remembered`: configurations of the search space to try first, each with the number of runs that
-        it had: a stored front, or the incumbent of an earlier scenario. `guided` changes that strategy's
-        settings by name.
-        """
-        self._scenario = scenario
-        self._broker = broker
-        self._remembered = remembered
-        self.evaluator = Evaluator(scenario, broker, resume_from or first_configuration(scenario), listener)
-        starts = [*(configuration for configuration, _ in remembered), *scenario.starts]
-        starts = [start for start in dict.fromkeys(starts) if start != self.evaluator.incumbent]
-        seed = f"{scenario.search.seed} {broker.ledger.executed}"  # a resumed search takes new steps
-        self._strategy: Strategy
-        if scenario.search.strategy == "guided":
-            from aparamils.search.guided.strategy import Guided  # numpy takes 0.1 s to import
+    """It keeps to the budget and has answers checked. The strategy decides all other runs."""
 
-            self._strategy = Guided(scenario, self.evaluator, seed, starts, offload, guided or {})
-        else:
-            resumed = resume_from is not None
-            self._strategy = PaperStrategy(scenario, self.evaluator, seed, starts, resumed=resumed)
+    def __init__(self, context: Context, strategy: Callable[[Context], Strategy] = new_strategy) -> None:
+        self.context = context
+        self.history, self.ledger = context.history, context.ledger
+        self.on_incumbent: Callable[[int], None] = lambda chain: None
+        """Called with the chain's number when the incumbent is new, or may rest on more pairs."""
+        self.urgent: Callable[[], Iterator[Job]] = lambda: iter(())
+        """Gives runs that the caller wants before any other."""
+        self.strategy = strategy(context)
+        context.announce = self._announce
+        self._references = References(self.history, lambda: self.strategy.incumbent)
+        self._told = 0
+        self._is_fitting = False
+        self._leaders: set[Configuration] = set(context.resumed)
+        self._goal_checked: tuple[Configuration, int] | None = None
+        self.catch_up()
 
-    def importance(self) -> dict[str, float]:
-        return self._strategy.importance()
+    @property
+    def done(self) -> bool:
+        return self.ledger.stop.reason is not None
 
-    def standing(self) -> Standing:
-        return self._strategy.standing()
+    def ask(self, free: int) -> list[Job | Fit]:
+        """Up to `free` runs to start, and perhaps a fit, which takes no worker."""
+        self.catch_up()
+        history, stop, asked = self.history, self.ledger.stop, list[Job | Fit]()
+        room = 0 if self.done else int(min(free, BATCH, self.ledger.runs_left - len(history.pending)))
+        for job in (
+            chain(self.urgent(), self._references.jobs(), self.strategy.jobs(room)) if room > 0 else ()
+        ):
+            if self.done:
+                break
+            if history.is_new(job):
+                history.start(job)
+                asked.append(job)
+                if len(asked) == room:
+                    break
+        self._check_goal()
+        if not (self.done or self._is_fitting) and (fit := self.strategy.fit()):
+            self._is_fitting = True
+            asked.append(fit)
+        if free > 0 and not (history.pending or self._is_fitting):
+            stop.request("exhausted")
+        return asked
 
-    async def run(self, runner: Runner, recall: int = 0) -> str:
-        """Search until stopped, and give the reason. A resumed incumbent gets its `recall` runs back."""
-        ledger = self._broker.ledger
-        cores = self._broker.workers * self._scenario.target.cores
-        # Also a search that is over needs these, since its standing is asked for.
-        recalled = [(self.evaluator.incumbent, recall), *self._remembered]
-        for configuration, runs in recalled:
-            await self.evaluator.recall(configuration, runs)
-        self._strategy.resume(min((runs for _, runs in recalled if runs), default=0))
-        is_over = ledger.stop.reason is not None
-        async with anyio.create_task_group() as tasks:
-            if not is_over:
-                tasks.start_soon(self._explore)
-                tasks.start_soon(ledger.watch_wall)
-                tasks.start_soon(ledger.watch_cpu, runner.cpu_in_flight, cores)
-            reason = await ledger.stop.wait()
-            ledger.close(runner.cpu_in_flight())
-            tasks.cancel_scope.cancel()
-        if not is_over:
-            self._strategy.settle()
-        return reason
+    def tell(self, job: Job, result: RunResult) -> None:
+        self.history.pending.pop(job.key, None)
+        self.history.add(Run(job.configuration, job.pair, result))
+        self.ledger.charge_run(0.0 if result.shared else result.cpu, result.overhead)
+        self._references.tell(job, result)
+        self.catch_up()
+        self._check_goal()
+        self.ledger.check()
 
-    async def _explore(self) -> None:
-        evaluator, broker, strategy = self.evaluator, self._broker, self._strategy
-        if len(list(islice(self._scenario.search_space.configurations(), 2))) < 2:
-            await evaluator.objective(evaluator.incumbent, 1)
-            broker.ledger.stop.request("exhausted")
+    def tell_fit(self, value: Any, seconds: float) -> None:
+        self._is_fitting = False
+        self.strategy.tell_fit(value, seconds)
+
+    def withdraw(self, job: Job) -> None:
+        """Take back a run that will not be told: it was lost, or a stored one has turned out to serve."""
+        self.history.pending.pop(job.key, None)
+        if not job.fresh and (stored := self.history.lookup(job.key, job.captime)):
+            self.history.add(Run(job.configuration, job.pair, stored, Origin.STORED))
+            self.ledger.cached += 1
+
+    def catch_up(self) -> None:
+        """Show the strategy what has been added to the history."""
+        log = self.history.log
+        while self._told < len(log):
+            self._told += 1
+            self.strategy.tell(log[self._told - 1])
+
+    def settle(self) -> None:
+        """Choose the result from the runs that are finished."""
+        self.catch_up()
+        self.strategy.settle()
+        self._announce(0)
+
+    def _announce(self, chain: int = 0) -> None:
+        strategy, budget = self.strategy, self.ledger.budget
+        if not strategy.incumbent_pairs:
             return
-        async with anyio.create_task_group() as background:
-            await strategy.prepare()
-            background.start_soon(strategy.support)
-            background.start_soon(broker.fill_idle_slots, self._suggest)
-            await self._run_chains()
-            broker.ledger.stop.request("exhausted")
+        leaders = {strategy.incumbent}
+        if self.context.scenario.objective.versus and (budget.patience or budget.patience_runs):
+            leaders |= {point.configuration for point in strategy.standing().front}
+        if leaders - self._leaders:
+            self.ledger.note_improvement()
+        self._leaders = leaders
+        self.on_incumbent(chain)
 
-    def _suggest(self) -> Iterator[Job]:
-        """A single worker belongs to the chains."""
-        return self._strategy.suggest() if self._broker.workers > 1 else iter(())
-
-    async def _run_chains(self) -> None:
-        started = 0
-
-        def add_chains(*_: object) -> None:
-            nonlocal started
-            while started < (self._scenario.search.chains or default_chains(self._broker.workers)):
-                chains.start_soon(self._strategy.run_chain, started)
-                started += 1
-
-        self._broker.listeners.append(add_chains)  # workers may join at any time
-        try:
-            async with anyio.create_task_group() as chains:
-                add_chains()
-        finally:
-            self._broker.listeners.remove(add_chains)
+    def _check_goal(self) -> None:
+        context, strategy, goal = self.context, self.strategy, self.ledger.budget.goal
+        if goal is None or self._goal_checked == (now := (strategy.incumbent, len(strategy.incumbent_pairs))):
+            return
+        self._goal_checked, context.least_runs = now, 0
+        standing, (fewest, most) = strategy.standing(), _GOAL_RUNS
+        cost = standing.incumbent.cost
+        if cost is not None and context.scorer.sign * (cost - goal) <= 0 and standing.feasible:
+            instances = len(context.scenario.train.instances)
+            context.least_runs = min(context.max_runs, max(fewest, min(most, instances)))
+            if standing.incumbent.runs >= context.least_runs:
+                self.ledger.stop.request("goal")

@@ -1,16 +1,18 @@
-"""Where a search stands: its incumbent beside the default, and its front."""
+"""Where a search stands: its incumbent beside the baseline, and its front."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from statistics import fmean
 from typing import NamedTuple
 
-from aparamils.runs.records import RunResult
-from aparamils.scenario.scoring import metric_means
-from aparamils.search.evaluator import Evaluator
+from aparamils.runs.history import Run, is_capped
+from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.scenario.model import Scenario
+from aparamils.scenario.scoring import Score, metric_means
 from aparamils.space.configuration import Configuration
 
 
 class Point(NamedTuple):
-    """A configuration's results on the first `runs` training pairs."""
+    """A configuration's results on `runs` training pairs."""
 
     configuration: Configuration
     cost: float | None
@@ -22,7 +24,7 @@ class Point(NamedTuple):
 class Standing(NamedTuple):
     incumbent: Point
     default: Point | None
-    """On the shared pairs; None if there are none."""
+    """The baseline on the shared pairs; None if there are none."""
     shared_runs: int
     default_cost: float | None
     incumbent_cost: float | None
@@ -33,37 +35,30 @@ class Standing(NamedTuple):
     """Lowest cost first; empty without `versus`."""
 
 
-def point(evaluator: Evaluator, configuration: Configuration, runs: int) -> Point:
-    cost = evaluator.scorer.reported(evaluator.score(configuration, runs)) if runs else None
-    return Point(configuration, cost, metric_means(evaluator.history(configuration).results[:runs]), runs)
+def best_of(scenario: Scenario, runs: Iterable[Run], count: int) -> list[Point]:
+    """The most promising configurations among runs that were not raced, such as imported ones.
 
-
-def standing(
-    evaluator: Evaluator, default: Configuration, *, feasible: bool = True, front: Sequence[Point] = ()
-) -> Standing:
-    incumbent = point(evaluator, evaluator.incumbent, evaluator.incumbent_runs)
-    results, costs = _shared_runs(evaluator, default)
-    if not (shared := len(costs)):
-        return Standing(incumbent, None, 0, None, None, feasible, list(front))
-    reported = evaluator.scorer.reported
-    baseline = Point(default, reported(evaluator.scorer.score(costs)), metric_means(results), shared)
-    incumbent_cost = reported(evaluator.score(evaluator.incumbent, shared))
-    return Standing(incumbent, baseline, shared, baseline.cost, incumbent_cost, feasible, list(front))
-
-
-def _shared_runs(evaluator: Evaluator, default: Configuration) -> tuple[list[RunResult], list[float]]:
-    """The default's runs on the incumbent's first pairs, whoever asked for them.
-
-    A default that is ahead until its run is capped must not seem the better one, so that run then counts
-    with the time at which it was stopped.
+    Costs compare only on the same instances. So of those that meet the constraints, the ones that ran on
+    the most instances come first, and among them the lowest cost.
     """
-    history, scorer, n = evaluator.history(default), evaluator.scorer, evaluator.incumbent_runs
-    results, costs = history.results[:n], history.costs[:n]
-    while (index := len(costs)) < n and (result := evaluator.known(default, index)) is not None:
-        if evaluator.is_capped(result):
-            if costs and scorer.score(costs) <= evaluator.score(evaluator.incumbent, index):
-                costs.append(result.captime)
-            break
-        results.append(result)
-        costs.append(scorer.cost(result, evaluator.pairs[index].instance))
-    return results, costs
+    scorer, fixed = scenario.scorer, scenario.search.fix
+    table: dict[Configuration, dict[Instance, list[RunResult]]] = {}
+    for configuration, pair, result, _ in runs:
+        if not is_capped(result, scorer.cutoff):
+            table.setdefault(configuration, {}).setdefault(pair.instance, []).append(result)
+    of_default = metric_means([r for rs in table.get(scenario.space.default, {}).values() for r in rs])
+    ranked: list[tuple[tuple[float, int, Score], Point]] = []
+    for configuration, by_instance in table.items():
+        results = [result for results in by_instance.values() for result in results]
+        is_held = all(configuration.active.get(name, value) == value for name, value in fixed.items())
+        if (
+            is_held
+            and any(map(scorer.solved, results))
+            and all(r.status is not Status.WRONG for r in results)
+        ):
+            costs = [fmean([scorer.cost(r, each) for r in rs]) for each, rs in by_instance.items()]
+            score, means = scorer.score(costs), metric_means(results)
+            violation = max((each.violation(means, of_default) for each in scenario.constraints), default=0.0)
+            point = Point(configuration, scorer.reported(score), means, len(results))
+            ranked.append(((max(violation, 0.0), -len(costs), score), point))
+    return [point for _, point in sorted(ranked, key=lambda each: each[0])[:count]]

@@ -24,7 +24,15 @@ Fit = Callable[[], Any]
 def first_configuration(scenario: Scenario) -> Configuration:
     if scenario.search.start == "random":
         return scenario.search_space.sample(random.Random(f"start {scenario.search.seed}"))
-    return next(iter(scenario.starts), scenario.search_space.default)
+    return next(iter([*scenario.starts, *_baseline_as_start(scenario)]), scenario.search_space.default)
+
+
+def _baseline_as_start(scenario: Scenario) -> list[Configuration]:
+    """With the fixed values, unless that makes it forbidden."""
+    if not scenario.validation.baseline:
+        return []
+    start = scenario.space.complete({**scenario.validation.baseline, **scenario.search.fix})
+    return [start] if scenario.space.allows(start.assignment) else []
 
 
 class Context:
@@ -60,7 +68,7 @@ class Context:
         self.announce: Callable[[int], None] = lambda chain: None
         """A strategy calls it, with a chain's number, when the incumbent, its pairs or the front change."""
         self._first_pairs: list[Pair] = []
-        self.propose(scenario.starts)
+        self.propose([*scenario.starts, *_baseline_as_start(scenario)])
 
     def propose(self, challengers: Iterable[Configuration]) -> None:
         self.starts += [each for each in dict.fromkeys(challengers) if each not in (self.first, *self.starts)]
@@ -162,3 +170,6 @@ class Strategy(Protocol):
 
     def importance(self) -> dict[str, float]:
         """Each parameter's share in the cost's variation, where a model knows it."""
+
+    def more_budget_pays(self) -> bool | None:
+        """Whether a longer search is likely to find a better incumbent; None if it cannot tell."""

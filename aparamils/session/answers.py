@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from aparamils.runs.broker import Job
 from aparamils.runs.cache import RunCache, RunKey
+from aparamils.runs.history import Job
 from aparamils.runs.records import RunResult, Status
 from aparamils.runs.referee import Referee, WrongRun, contrast
 from aparamils.scenario.model import Scenario
@@ -66,8 +66,8 @@ class AnswerBook:
         return answer is not None and answer.check is not None
 
     def _successes(self, configuration: Configuration) -> list[tuple[RunKey, RunResult]]:
-        results = self._cache.results().items()
-        return [(k, r) for k, r in results if k[0] == configuration.id and r.status is Status.SUCCESS]
+        results = self._cache.results_of(configuration).items()
+        return [((configuration.id, pair), r) for pair, r in results if r.status is Status.SUCCESS]
 
     def _is_compared(self, key: RunKey, result: RunResult) -> bool:
         answer, pair = self._scenario.answer, key[1]

@@ -164,7 +164,7 @@ class DurableCache(RunCache):
     def _absorb(self, runs: list[StoredRun]) -> None:
         for run in runs:
             for instance in self._instances.get(run.instance, ()):
-                self._merge((run.configuration, Pair(instance, run.seed)), run.result)
+                self.restore((run.configuration, Pair(instance, run.seed)), run.result)
 
 
 def _base_name(instance: Instance) -> str:

@@ -1,13 +1,12 @@
 """Tells a target that is broken from one whose first configurations happen to fail, and warns early."""
 
 import random
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-import anyio
-
 from aparamils.errors import TargetError
-from aparamils.runs.broker import Broker, Job
+from aparamils.runs.history import Job, RunHistory
 from aparamils.runs.records import Failure, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
@@ -26,32 +25,37 @@ _NOTABLE_TIMEOUTS = 8
 _FAILED = (Status.CRASH, Status.MEMOUT, Status.WRONG)
 
 
+def _is_cut_short(job: Job, result: RunResult, cutoff: float) -> bool:
+    return result.status is Status.PRUNED or (result.status is Status.TIMEOUT and job.captime < cutoff)
+
+
 class HealthCheck:
     """The search may spend a hundred runs on one configuration, so this tries others beside it."""
 
     def __init__(
-        self, scenario: Scenario, broker: Broker, warn: Callable[[str], None], *, has_worked: bool
+        self, scenario: Scenario, history: RunHistory, warn: Callable[[str], None], *, has_worked: bool
     ) -> None:
         self._scenario = scenario
-        self._broker = broker
+        self._history = history
         self._warn = warn
         self._has_worked = self._has_solved = has_worked
         self._failures = self._timeouts = 0
         self._first_failure: Failure | None = None
         self._unseen_metrics = set(scenario.metrics)
         self._successes = 0
-        self._alarm = anyio.Event()
+        self._probes = self._random_jobs()
+        self._probe: Job | None = None
+        self._is_search_turn = False
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        if result.status is Status.TIMEOUT and job.captime < self._scenario.target.cutoff:
+        self._is_search_turn = job is self._probe
+        if _is_cut_short(job, result, self._scenario.target.cutoff):
             return  # a capped run shows nothing either way
         if result.status not in _FAILED:
             self._has_worked = True
         elif not self._has_worked:
             self._failures += 1
             self._first_failure = self._first_failure or result.failure
-            if self._failures == _ALARM:
-                self._alarm.set()
         if result.status is Status.SUCCESS or result.value is not None:
             self._has_solved = True
             self._check_metrics(job, result)
@@ -63,18 +67,29 @@ class HealthCheck:
                     "few configurations are meant to, raise target.cutoff or use easier instances."
                 )
 
-    async def watch(self) -> None:
-        await self._alarm.wait()
+    def probes(self) -> Iterator[Job]:
+        """After the first failures, one run at a time, in turns with the search's.
+
+        Raises:
+            TargetError: Enough of them have failed too.
+        """
+        if self._has_worked or self._failures < _ALARM or self._is_search_turn:
+            return
+        if self._probe is None or self._probe.key not in self._history.pending:
+            self._probe = next(filter(self._history.is_new, self._probes), None)
+            if self._probe is None:
+                self.raise_if_broken()
+            else:
+                yield self._probe
+
+    def _random_jobs(self) -> Iterator[Job]:
         scenario, rng = self._scenario, random.Random(0)
         pairs = PairList(scenario.train, scenario.target, scenario.search.seed)
-        deadline = anyio.current_time() + _PATIENCE_SECONDS
-        for probe in range(_MOST_PROBES):
-            if self._has_worked or (probe >= _FEWEST_PROBES and anyio.current_time() > deadline):
-                break
-            await self._broker.run(
-                scenario.search_space.sample(rng), pairs[probe % pairs.limit], scenario.target.cutoff
-            )
-        self.raise_if_broken()
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        for number in range(_MOST_PROBES):
+            if number >= _FEWEST_PROBES and time.monotonic() > deadline:
+                return
+            yield Job(scenario.search_space.sample(rng), pairs[number % pairs.limit], scenario.target.cutoff)
 
     def raise_if_broken(self) -> None:
         if self._first_failure and not self._has_worked:
@@ -109,6 +124,8 @@ class HealthCheck:
 
 @dataclass
 class _Tally:
+    """How one configuration has fared."""
+
     values: Mapping[str, Value]
     crashes: int = 0
     runs: int = 0
@@ -128,7 +145,7 @@ class CrashWatch:
         self._next_look: float | None = 0
 
     def run_finished(self, job: Job, result: RunResult) -> None:
-        if self._next_look is None or (result.status is Status.TIMEOUT and job.captime < self._cutoff):
+        if self._next_look is None or _is_cut_short(job, result, self._cutoff):
             return
         if (tally := self._tallies.get(job.configuration.id)) is None:
             if len(self._tallies) > self._room:

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import psutil
 
-from aparamils.runs.broker import Job
+from aparamils.runs.history import Job
 from aparamils.runs.records import RunResult
 from aparamils.wording import count
 

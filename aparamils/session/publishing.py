@@ -47,7 +47,7 @@ def build_result(
         train_runs=latest.runs if latest else 0,
         validation=test,
         trajectory=list(state.trajectory),
-        runs=_run_records(database, space, state.wrong_runs) if with_runs else [],
+        runs=run_records(database, space, state.wrong_runs) if with_runs else [],
         counts=RunCounts(totals.executed, totals.cached, *statuses),
         failures=FailureSummary(dict(totals.failure_kinds), list(state.examples), suspect),
         importance=state.importance,
@@ -88,7 +88,7 @@ def write_result(folder: SessionFolder, result: Result) -> None:
     write_atomically(folder.trajectory, table.getvalue())
 
 
-def _run_records(database: SessionDatabase, space: Space, wrong_runs: list[RunKey]) -> list[RunRecord]:
+def run_records(database: SessionDatabase, space: Space, wrong_runs: list[RunKey]) -> list[RunRecord]:
     """An answer may prove wrong long after its row was written."""
     rows, configurations = database.runs()
     if any(isinstance(v, Literal) for p in space.parameters if isinstance(p, Choice) for v in p.values):

@@ -31,6 +31,19 @@ class StoredSession:
     result: Result
     incumbent: Configuration | None
     running: bool
+    awaits_test: bool = False
+    """Whether the search has ended, and its test has not."""
+    open_trials: int | None = None
+    """For a session of `ask` and `tell`, how many trials have no result yet."""
+
+    @property
+    def state(self) -> str:
+        """running, waiting (to be asked or told), stopped or finished."""
+        is_cut_short = self.result.stop_reason in ("unfinished", "interrupted", "failed", "edited")
+        is_owed = self.awaits_test and self.result.validation is None
+        if self.open_trials is not None:
+            return "waiting" if is_cut_short or self.awaits_test else "finished"
+        return "running" if self.running else "stopped" if is_cut_short or is_owed else "finished"
 
     @property
     def done(self) -> float:
@@ -72,7 +85,7 @@ def read_session(path: str | os.PathLike[str], *, with_runs: bool = True) -> Sto
     )
     if not folder.database.is_file():
         raise no_session
-    with closing(SessionDatabase(folder.database, read_only=True)) as database:
+    with closing(SessionDatabase(folder.database, read_only=True)) as database, database.reading():
         if (snapshot := database.fact("scenario")) is None:
             raise no_session
         place = database.fact("directory")
@@ -81,4 +94,8 @@ def read_session(path: str | os.PathLike[str], *, with_runs: bool = True) -> Sto
         state = State.read(database, scenario.space)
         result = build_result(scenario, state, database, folder.path, with_runs=with_runs)
         cache = stored_cache(folder, database)
-    return StoredSession(folder.path, cache, scenario, result, state.best(scenario.space), folder.is_locked())
+        best, owed = (
+            state.best(scenario.space),
+            (database.fact("awaits_test", False), database.fact("open_trials")),
+        )
+    return StoredSession(folder.path, cache, scenario, result, best, folder.is_locked(), *owed)

@@ -3,19 +3,26 @@
 import hashlib
 import json
 import os
+from collections import Counter
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aparamils.errors import InputError, StoreError
-from aparamils.runs.records import Instance
-from aparamils.runs.referee import Referee
+from aparamils.formats.results import UnusableRow
+from aparamils.runs.cache import serve
+from aparamils.runs.history import Origin, Run, RunHistory
+from aparamils.runs.records import Instance, Pair
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.packed import prune
 from aparamils.scenario.snapshot import to_snapshot
-from aparamils.session.durable_cache import DurableCache
+from aparamils.search.strategy import Context
 from aparamils.session.events import Observer
+from aparamils.session.publishing import run_records
+from aparamils.session.state import TEST_FACTS, State
+from aparamils.session.stored_runs import as_result, recorded_runs
 from aparamils.space.configuration import Configuration
 from aparamils.space.space import Space
 from aparamils.store.folder import SessionFolder
@@ -27,6 +34,9 @@ _OPTIONAL_KEYS = {
 }
 """Earlier formats lack these, so they are left out of an identity while they are empty."""
 _FREE_SETTINGS = ("workers", "chains", "seed", "simplify")
+_RECALLED_RUNS = 4000
+ASKED = "asked and told"
+"""In place of the target's digest, where the user does the runs."""
 
 
 def choose_cache(
@@ -70,50 +80,116 @@ def earlier_cpu_model(folder: SessionFolder | None) -> str | None:
     return None
 
 
+class Subject(NamedTuple):
+    """What a search measures, as far as the scenario does not say."""
+
+    target: str
+    cpu_model: str
+    identify: Callable[[Instance], str]
+    """Digests an instance. Blocks."""
+
+
 def open_search(
     folder: SessionFolder | None,
     scenario: Scenario,
-    cache: DurableCache,
+    subject: Subject,
     cache_path: Path | None,
-    observer: Observer,
+    warn: Callable[[str], None],
 ) -> tuple[SessionDatabase, list[Configuration]]:
     """The database of the search to carry on, or a new one and what it inherits from the old. Blocks."""
     if folder is None or cache_path is None:
         return SessionDatabase(None), []
-    snapshot = to_snapshot(scenario)
-    identity = _search_identity(scenario, snapshot, cache)
+    snapshot = json.loads(json.dumps(to_snapshot(scenario)))
+    places = {"cache": _place(folder, cache_path), "directory": _place(folder, scenario.target.directory)}
+    identity = _search_identity(scenario, snapshot, subject)
+    facts: dict[str, Any] = {"identity": identity, "scenario": snapshot, **places}
     inherited: list[Configuration] = []
     if folder.database.exists():
         with closing(SessionDatabase(folder.database)) as earlier:
-            if reason := _reason_to_start_anew(earlier, identity, cache):
-                inherited = _legal_results(earlier, scenario.search_space)
+            stored = earlier.fact("scenario", snapshot)
+            if reason := _reason_to_start_anew(earlier, identity, subject, scenario):
+                with earlier.reading():
+                    inherited = _legal_results(earlier, scenario.search_space)
+            elif stored.get("test") != snapshot["test"]:
+                folder.withdraw_result()
+                facts |= dict.fromkeys(TEST_FACTS)
         if reason:
             shelf = folder.shelve(with_cache=False)
             start = "tries the earlier result first, and reuses" if inherited else "reuses"
-            observer.note(
+            warn(
                 f"Starting a new search, because {reason}. It {start} every cached run "
                 f"that is still valid. The earlier result is kept in {shelf}."
             )
     database = SessionDatabase(folder.database)
-    places = {"cache": _place(folder, cache_path), "directory": _place(folder, scenario.target.directory)}
-    database.write(Changes(facts={"identity": identity, "scenario": snapshot, **places}))
+    database.write(Changes(facts=facts))
     prune(folder.functions, scenario.target.function, scenario.answer and scenario.answer.check)
     return database, inherited
 
 
-async def recall_answers(
-    database: SessionDatabase, space: Space, cache: DurableCache, referee: Referee
-) -> None:
+async def recall_answers(database: SessionDatabase, space: Space, history: RunHistory) -> None:
     """Show the referee what earlier sittings saw, so that a disqualified configuration stays so."""
-    wrong = database.fact("wrong_runs", [])
-    if not wrong and not database.fact("answers", {}).get("instances"):
+    with database.reading():
+        wrong = [(id_, Instance(*names)) for id_, (names, _) in database.fact("wrong_runs", [])]
+        if not wrong and not database.fact("answers", {}).get("instances"):
+            return
+        stored = database.configurations() if wrong else {}
+        for id_ in {id_ for id_, _ in wrong} & stored.keys():
+            history.referee.configurations[id_] = space.complete(stored[id_])
+    for instance in (*database.instances(), *(instance for _, instance in wrong)):
+        await history.cache.prepare(instance)
+
+
+async def recall_runs(context: Context, database: SessionDatabase, warn: Callable[[str], None]) -> None:
+    """Put in the history the runs on which the stored result rests, and the latest ones for a model."""
+    scenario, history, is_over = context.scenario, context.history, context.ledger.stop.reason is not None
+    pairs = context.first_pairs(min(max(context.resumed.values(), default=0), context.max_runs))
+    for instance in dict.fromkeys(pair.instance for pair in pairs):
+        await history.cache.prepare(instance)
+
+    def has_gaps() -> bool:
+        return any(
+            context.cost(c, pair) is None for c, runs in context.resumed.items() for pair in pairs[:runs]
+        )
+
+    if has_gaps():
+        await _recall_own_runs(context, database)
+    if has_gaps() and not is_over:
+        warn(
+            "the run cache lacks some of the runs on which the stored result rests, as if it was removed; "
+            "the incumbent and any front are chosen anew, and may be worse until those runs are repeated"
+        )
+    if scenario.search.strategy != "guided" or is_over:
         return
-    cache.report_to(referee.observe)
-    stored = database.configurations() if wrong else {}
-    for id_ in {id_ for id_, _ in wrong} & stored.keys():
-        referee.configurations[id_] = space.complete(stored[id_])
-    for instance in (*database.instances(), *(Instance(*names) for _, (names, _) in wrong)):
-        await cache.prepare(instance)
+    known: dict[int, Configuration] = {}
+    for values, pair, result in await history.cache.earlier_runs(_RECALLED_RUNS):
+        with suppress(InputError):  # the space may have changed
+            configuration = known[id(values)] = known.get(id(values)) or scenario.space.complete(values)
+            result = serve(result, scenario.target.cutoff) or result
+            if history.known((configuration.id, pair)) and scenario.space.allows(configuration.assignment):
+                history.add(Run(configuration, pair, result, Origin.STORED))
+                context.ledger.cached += not context.resumed
+
+
+async def _recall_own_runs(context: Context, database: SessionDatabase) -> None:
+    """Where the cache has lost them. The session's record has no whole answers, so these go unchecked."""
+    scenario, history = context.scenario, context.history
+    instances = Counter(instance.name for instance in set(scenario.train.instances))
+    by_name = {
+        instance.name: instance for instance in scenario.train.instances if instances[instance.name] == 1
+    }
+    records = run_records(database, scenario.space, State.read(database, scenario.space).wrong_runs)
+    runs = []
+    for row in recorded_runs(scenario, records):
+        if (instance := by_name.get(row.instance or "")) is not None:
+            await history.cache.prepare(instance)
+            with suppress(UnusableRow):
+                run = Run(
+                    row.configuration, Pair(instance, row.seed or 0), as_result(scenario, row), Origin.STORED
+                )
+                runs += [run] * (history.known((run.configuration.id, run.pair)) is None)
+    for run in runs:
+        history.cache.restore((run.configuration.id, run.pair), run.result)
+        history.add(run)
 
 
 def _legal_results(earlier: SessionDatabase, space: Space) -> list[Configuration]:
@@ -142,7 +218,7 @@ def _place(folder: SessionFolder, path: Path) -> dict[str, str]:
     return {"absolute": os.path.abspath(path), "relative": os.path.relpath(path, folder.path)}
 
 
-def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: DurableCache) -> dict[str, Any]:
+def _search_identity(scenario: Scenario, snapshot: dict[str, Any], subject: Subject) -> dict[str, Any]:
     """All that makes a search what it is. Budget, workers, chains and the test set may change freely."""
     target = scenario.target
     settings = {k: v for k, v in asdict(scenario.search).items() if k not in _FREE_SETTINGS}
@@ -153,24 +229,30 @@ def _search_identity(scenario: Scenario, snapshot: dict[str, Any], cache: Durabl
         "objective": asdict(scenario.objective),
         "parameters": [snapshot["space"], {name: dict(args) for name, args in target.param_args.items()}],
         "training instances": hashlib.sha256(train.encode()).hexdigest(),
-        "target": [cache.identity, target.deterministic],
+        "target": [subject.target, target.deterministic],
         "cutoff": [target.cutoff, target.cutoff_length],
-        "CPU model": cache.cpu_model,
+        "CPU model": subject.cpu_model,
         "metrics": {name: asdict(metric) for name, metric in scenario.metrics.items()} or None,
+        "baseline": None if scenario.baseline == scenario.space.default else scenario.baseline.id,
     }
     for part, keys in _OPTIONAL_KEYS.items():
         identity[part] = {key: value for key, value in identity[part].items() if value or key not in keys}
     return dict(json.loads(json.dumps(identity)))
 
 
-def _reason_to_start_anew(earlier: SessionDatabase, identity: dict[str, Any], cache: DurableCache) -> str:
+def _reason_to_start_anew(
+    earlier: SessionDatabase, identity: dict[str, Any], subject: Subject, scenario: Scenario
+) -> str:
     statuses = set(earlier.fact("totals", {}).get("statuses", ()))
-    if statuses and statuses <= {"crash", "memout", "wrong"}:
+    if statuses and subject.target != ASKED and statuses <= {"crash", "memout", "wrong"}:
         return "the earlier one never got the target to work"
     stored = earlier.fact("identity", identity)
-    if changed := [f"the {part}" for part, value in identity.items() if stored.get(part) != value]:
+    words = {} if scenario.target.function is None else {"target": "function"}
+    if changed := [
+        f"the {words.get(part, part)}" for part, value in identity.items() if stored.get(part) != value
+    ]:
         return f"{' and '.join(changed)} changed"
     for instance, known in earlier.instances().items():
-        if cache.identify(instance) != known:
+        if subject.identify(instance) != known:
             return f"the content of {instance.name} changed"
     return ""

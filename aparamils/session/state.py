@@ -16,6 +16,7 @@ from aparamils.space.space import Space
 from aparamils.store.session_database import SessionDatabase
 
 INCUMBENT_NUMBERS = ("wall", "cpu", "executed", "cost", "runs", "chain", "iteration")
+TEST_FACTS = ("validation", "front_test", "portfolio_test")
 
 
 @dataclass
@@ -34,10 +35,13 @@ class Totals:
     """Whether the incumbent has solved anything."""
     stop_reason: str = "unfinished"
     improved_at: float = 0.0
+    improved_after: int = 0
 
 
 @dataclass
 class State:
+    """All that a result is made from, apart from the runs and the test."""
+
     totals: Totals = field(default_factory=Totals)
     incumbent: Incumbent | None = None
     trajectory: list[Incumbent] = field(default_factory=list)
@@ -54,6 +58,11 @@ class State:
 
     @classmethod
     def read(cls, database: SessionDatabase, space: Space) -> "State":
+        with database.reading():
+            return cls._read(database, space)
+
+    @classmethod
+    def _read(cls, database: SessionDatabase, space: Space) -> "State":
         incumbent, standing = database.fact("incumbent"), database.fact("standing", {})
         answers = database.fact("answers", {})
         examples = tuple(

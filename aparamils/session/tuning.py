@@ -1,5 +1,6 @@
 """Sets a session up: the folder, the cache, the target and the search to carry on."""
 
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from aparamils.runs.budget import Stop
 from aparamils.scenario.model import Scenario
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import Observer
+from aparamils.session.importing import read_import
 from aparamils.session.result import Result
-from aparamils.session.resuming import choose_cache, earlier_cpu_model, open_search, recall_answers
+from aparamils.session.resuming import Subject, choose_cache, earlier_cpu_model, open_search
 from aparamils.session.session import Session
 from aparamils.session.workers import Workers, new_referee, open_workers
 from aparamils.store.cache_database import CacheDatabase
@@ -32,12 +34,17 @@ async def run_session(
     with_runs: bool = False,
     cluster: Any = None,
     keep_output: bool = False,
+    imports: Sequence[Path] = (),
 ) -> Result:
     """Tune, then validate. The result's `runs` can be large, and stay empty unless `with_runs`."""
+    require_parameters(scenario)
     _require_budget(scenario)
     observer, stop = observer or Observer(), stop or Stop()
     folder = None if out is None else SessionFolder(out)
     session: Session | None = None
+    is_idle, early = scenario.budget.runs == 0, list[str]()
+    # Before anything is set aside, since one of them may be this very folder.
+    imported = [await run_sync(read_import, path, scenario, abandon_on_cancel=True) for path in imports]
 
     def warn(text: str) -> None:
         (session.recorder.warn if session else observer.warning)(text)
@@ -52,19 +59,20 @@ async def run_session(
             cluster=cluster,
             functions=folder.functions if folder else None,
             builds=folder.builds if folder else None,
-            cpu_model=None if fresh or cluster is None else earlier_cpu_model(folder),
+            cpu_model=None if fresh or (cluster is None and not is_idle) else earlier_cpu_model(folder),
+            idle=is_idle,
         )
         workers = await stack.enter_async_context(opening)
         cache = choose_cache(folder, cache, fresh=fresh, observer=observer)
         database = stack.enter_context(closing(await run_sync(CacheDatabase, cache)))
         runs, referee = await run_sync(workers.cache, database), new_referee(scenario)
-        search, inherited = open_search(folder, workers.scenario, runs, cache, observer)
+        subject = Subject(runs.identity, runs.cpu_model, runs.identify)
+        search, inherited = open_search(folder, workers.scenario, subject, cache, early.append)
         stack.callback(search.close)
-        await recall_answers(search, scenario.space, runs, referee)
-        session = Session(workers, runs, referee, search, folder, observer, inherited)
-        if keep_output:
-            session.keep_output()
-        for warning in _warnings(scenario, workers, runs):
+        if out and search.fact("totals"):  # it resumes, and its own runs are no import
+            imported = [each for each in imported if each.path.resolve() != out.resolve()]
+        session = Session(workers, runs, referee, search, folder, observer, keeps_output=keep_output)
+        for warning in (*early, *_warnings(scenario, workers, runs)):
             warn(warning)
         _explain_capping(scenario, observer)
         for path in dict.fromkeys(filter(None, (out, cache and cache.parent))):
@@ -72,14 +80,21 @@ async def run_session(
                 observer.note(
                     f"{path} is on a network file system, so runs are stored in a slower, safe way."
                 )
-        return await session.run(stop, with_runs=with_runs)
+        return await session.run(stop, inherited, imported, with_runs=with_runs)
     raise KeyboardInterrupt
 
 
+def require_parameters(scenario: Scenario) -> None:
+    if not scenario.space.parameters:
+        raise InputError(
+            "there is nothing to tune",
+            "Add a line such as x = { values = [0, 1], default = 1 } under [parameters], or set space.file.",
+            where=str(scenario.source or ""),
+        )
+
+
 def _require_budget(scenario: Scenario) -> None:
-    budget = scenario.budget
-    limits = (budget.wall, budget.cpu, budget.runs, budget.iterations, budget.goal, budget.patience)
-    if all(limit is None for limit in limits):
+    if not scenario.budget.is_limited:
         raise InputError(
             "the search has no budget",
             'Add one, such as wall = "10m" under [budget], or give --wall, --cpu or --runs.',

@@ -1,7 +1,7 @@
 """Opening a target, here or on a cluster, together with its cache and its worker slots."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,9 @@ from typing import Any
 import anyio
 from anyio.to_thread import run_sync
 
+from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
-from aparamils.runs.budget import Ledger
-from aparamils.runs.records import Runner
+from aparamils.runs.records import Runner, RunRequest, RunResult
 from aparamils.runs.referee import Referee
 from aparamils.runs.tasks import first_error, in_background
 from aparamils.scenario.model import Answer, Scenario
@@ -44,6 +44,25 @@ def new_referee(scenario: Scenario) -> Referee:
     )
 
 
+def require_target(scenario: Scenario) -> None:
+    target = scenario.target
+    if not (target.command or target.wrapper or target.function is not None):
+        raise InputError(
+            "there is no command, wrapper or function to run",
+            'Add a line such as command = "solver {params} {instance}" under [target]. '
+            "To do the runs yourself, use `aparamils ask` and `aparamils tell`.",
+            where=f"{scenario.source}: target" if scenario.source else "target",
+        )
+
+
+class _NoRunner:
+    async def run(self, request: RunRequest) -> RunResult:
+        raise InputError("a budget of 0 runs allows no run", "Give a larger one.", where="runs")
+
+    def cpu_in_flight(self) -> float:
+        return 0.0
+
+
 @dataclass
 class Workers:
     """A runner, and the number of runs that it can do at the moment."""
@@ -54,7 +73,7 @@ class Workers:
     slots: int
     cpu_model: str = ""
     """A cluster's; empty for this machine."""
-    _broker: Broker | None = None
+    _follower: Callable[[int], None] | None = None
 
     def cache(self, database: CacheDatabase) -> DurableCache:
         """Blocks."""
@@ -62,16 +81,26 @@ class Workers:
         needed = needed_metrics(scenario)
         return DurableCache(scenario.spec, scenario.train, database, needed=needed, model=self.cpu_model)
 
-    def broker(self, cache: DurableCache, referee: Referee, ledger: Ledger | None = None) -> Broker:
+    def broker(self, cache: DurableCache, referee: Referee) -> Broker:
         """The latest broker follows the number of slots."""
-        self._broker = Broker(self.runner, cache, max(1, self.slots), ledger, referee)
+        broker = Broker(self.runner, cache, max(1, self.slots), referee=referee)
+        self._follower = broker.resize
         self.resize(self.slots)
-        return self._broker
+        return broker
+
+    @contextmanager
+    def following(self, follower: Callable[[int], None]) -> Iterator[None]:
+        """Within the block, tell it each new number of slots."""
+        self._follower = follower
+        try:
+            yield
+        finally:
+            self._follower = None
 
     def resize(self, slots: int) -> None:
         self.slots = slots
-        if self._broker is not None:
-            self._broker.resize(slots)
+        if self._follower is not None:
+            self._follower(slots)
 
 
 @asynccontextmanager
@@ -83,12 +112,16 @@ async def open_workers(
     functions: Path | None = None,
     builds: Path | None = None,
     cpu_model: str | None = None,
+    idle: bool = False,
 ) -> AsyncIterator[Workers]:
     """Functions and builds are kept in temporary folders unless others are given.
 
     On a cluster this waits for the first worker, and prefers those of `cpu_model`.
+    `idle` workers will be given no run, and so need no program.
     """
     workers: Workers | None = None
+    if not idle:
+        require_target(scenario)
 
     def on_slots(slots: int) -> None:
         if workers is not None:
@@ -99,7 +132,9 @@ async def open_workers(
         if spec.target.build:
             spec = replace(spec, target=await run_sync(with_changed_tools, spec.target, builds))
         scenario = replace(scenario, target=spec.target, answer=spec.answer)
-        if cluster is None:
+        if idle:
+            workers = Workers(scenario, _NoRunner(), 1, cpu_model or "")
+        elif cluster is None:
             slots = parallel_runs(scenario)
             runner = await stack.enter_async_context(open_runner(spec, slots, builds=builds))
             workers = Workers(scenario, runner, slots)

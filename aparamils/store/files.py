@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -10,6 +10,9 @@ from aparamils.errors import StoreError
 
 FREE_SPACE = "What was stored is intact. Free some space; the same command then resumes."
 MAKE_WRITABLE = "Make it writable, or choose another place with --out or --cache."
+KEPT_RUNS = 10_000
+KEPT_BYTES = 4096
+"""Of each stream of a run whose output is kept."""
 
 
 @contextmanager
@@ -39,3 +42,14 @@ def write_atomically(path: Path, text: str) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def keep_output(folder: Path, runs: Iterable[tuple[int, str, str, str]]) -> None:
+    """Write each (number, heading, standard output, standard error), and drop the oldest files. Blocks."""
+    with writing(folder):
+        folder.mkdir(exist_ok=True)
+        for number, heading, *streams in runs:
+            output, errors = (text.encode(errors="backslashreplace")[-KEPT_BYTES:] for text in streams)
+            parts = heading.encode(errors="backslashreplace"), output, errors
+            (folder / f"{number}.txt").write_bytes(b"%s\n--- output\n%s\n--- errors\n%s\n" % parts)
+            (folder / f"{number - KEPT_RUNS}.txt").unlink(missing_ok=True)

@@ -1,6 +1,6 @@
 """Runs zstd with every configuration of a grid on one generated log, for the test bed's trade-offs.
 
-From scenarios/, `python -m common.record_zstd` rewrites simulated/zstd/table.csv.gz in about a minute.
+From scenarios/, `PYTHONPATH=../scripts python -m common.record_zstd` rewrites simulated/zstd/table.csv.gz in about a minute.
 """
 
 import csv
@@ -9,7 +9,7 @@ import resource
 import subprocess
 from random import Random
 
-from aparamils.simulation.public import read_space
+from simulator.public import read_space
 
 from . import tools
 from .generators.logs import server_log

@@ -1,12 +1,17 @@
 """The target of the self-tuning scenario: one simulated FocusedILS session."""
 
+import sys
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[2] / "scripts"))  # the simulator is no part of the package
+
+from simulator.catalogue import PAPER
+from simulator.simulate import simulate
+from simulator.synthetic import SyntheticLandscape
 
 from aparamils.scenario.model import Budget, SearchSettings
-from aparamils.simulation.catalogue import PAPER
-from aparamils.simulation.simulate import simulate
-from aparamils.simulation.synthetic import SyntheticLandscape
 
 CPU_SECONDS = 3600
 

@@ -3,7 +3,7 @@
 import math
 from statistics import geometric_mean, median
 
-from aparamils.simulation.catalogue import SHORT
+from simulator.catalogue import SHORT
 
 from .markdown import cell, p_value, table
 from .sessions import Outcome, Plan, Sessions

@@ -7,12 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from simulator.catalogue import PAPER, SHORT
+from simulator.measured import MeasuredLandscape
+from simulator.simulate import simulate
+from simulator.synthetic import SyntheticLandscape
+
 from aparamils.formats.load import load_file
 from aparamils.scenario.model import Budget, SearchSettings
-from aparamils.simulation.catalogue import PAPER, SHORT
-from aparamils.simulation.measured import MeasuredLandscape
-from aparamils.simulation.simulate import simulate
-from aparamils.simulation.synthetic import SyntheticLandscape
 
 ROOT = Path(__file__).resolve().parents[2]
 FIVE_HOURS = 18_000

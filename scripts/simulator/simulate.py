@@ -11,7 +11,7 @@ from aparamils.runs.budget import Ledger
 from aparamils.runs.history import Job, RunHistory
 from aparamils.runs.records import Failure, RunResult, Status
 from aparamils.runs.referee import Referee
-from aparamils.search.loop import Search
+from aparamils.search.search import BATCH, Search, new_strategy
 from aparamils.search.standing import Standing
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
@@ -66,7 +66,17 @@ def play(landscape, request, overhead=0.0):
     )
 
 
-def simulate(landscape, scenario, *, strategy, overhead=0.0, dispatch=None, history=None, on_run=None):
+def simulate(
+    landscape,
+    scenario,
+    *,
+    strategy=new_strategy,
+    overhead=0.0,
+    dispatch=None,
+    history=None,
+    on_run=None,
+    prepare=None,
+):
     """`scenario` is the landscape's own, with a budget and settings. One worker unless it says otherwise.
 
     Args:
@@ -76,20 +86,25 @@ def simulate(landscape, scenario, *, strategy, overhead=0.0, dispatch=None, hist
             search and of its fits counts too, and results no longer repeat exactly.
         history: Earlier or imported runs. The search adds its own.
         on_run: Called with each job and its result.
+        prepare: Called with the context before the search begins. It may keep it, to change the workers.
     """
     workers = scenario.search.workers if isinstance(scenario.search.workers, int) else 1
     budget, now, order, heap = scenario.budget, 0.0, count(), []
     stopwatch = time.thread_time if dispatch is not None else lambda: 0.0
     ledger = Ledger(budget, clock=lambda: now)
     history = history or RunHistory(Referee(scenario.space.default, cutoff=scenario.target.cutoff))
-    search = Search(Context(scenario, history, ledger, workers), strategy)
+    context = Context(scenario, history, ledger, workers)
+    if prepare:
+        prepare(context)
+    search = Search(context, strategy)
     outcome = Simulation(search, [Step(0.0, search.strategy.incumbent)])
     starts = {}
 
-    def note_incumbent():
+    def note_incumbent(chain):
         if search.strategy.incumbent != outcome.incumbent:
             outcome.trajectory.append(Step(ledger.wall, search.strategy.incumbent))
-            ledger.improved_at = ledger.wall
+
+    search.on_incumbent = note_incumbent
 
     def cpu_in_flight():
         return sum(max(0.0, now - start) for start in starts.values())
@@ -106,9 +121,8 @@ def simulate(landscape, scenario, *, strategy, overhead=0.0, dispatch=None, hist
 
     while not search.done:
         began = stopwatch()
-        asked = search.ask(workers - len(history.pending))
+        asked = search.ask(context.workers - len(history.pending))
         now += stopwatch() - began
-        note_incumbent()
         for work in asked:
             if isinstance(work, Job):
                 now += dispatch or 0.0
@@ -119,9 +133,9 @@ def simulate(landscape, scenario, *, strategy, overhead=0.0, dispatch=None, hist
                 seconds = stopwatch() - began
                 heapq.heappush(heap, (now + seconds, next(order), None, (value, seconds)))
         # All that has ended while the tuner was busy is told before it asks again.
-        until = max(now, heap[0][0]) if heap else now
+        until = max(now, heap[0][0]) if heap and len(asked) < BATCH else now
         while heap and heap[0][0] <= until and not search.done:
-            if (limit := deadline())[0] <= until:
+            if (limit := deadline())[0] < until - 1e-9:
                 now = max(now, limit[0])
                 ledger.stop.request(limit[1])
                 break
@@ -135,10 +149,9 @@ def simulate(landscape, scenario, *, strategy, overhead=0.0, dispatch=None, hist
             now += stopwatch() - began
             if job is not None and on_run:
                 on_run(job, result)
-            note_incumbent()
     ledger.close(cpu_in_flight())
-    search.strategy.settle()
-    note_incumbent()
+    history.pending.clear()
+    search.settle()
     outcome.standing = standing = search.strategy.standing()
     outcome.train_cost, outcome.incumbent_runs = standing.incumbent.cost, standing.incumbent.runs
     outcome.stop_reason, outcome.importance = ledger.stop.reason, search.strategy.importance()

@@ -4,13 +4,20 @@ import anyio
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scripted import Scripted, choices, with_evaluator
+from scripted import Scripted, choices
+from virtual_time import SimulatedRunner, run_in_virtual_time
 
+from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 
 PAIR = Pair(Instance("0"), 1)
 CONFIGURATION = choices(a="xy").default
+
+
+def with_broker(test, workers=1):
+    runner = SimulatedRunner(Scripted(choices(a="xy"), lambda *_: 1.0))
+    run_in_virtual_time(lambda: test(Broker(runner, RunCache(), workers)))
 
 
 def ran(needed, captime):
@@ -40,36 +47,36 @@ def test_a_crash_is_never_served_as_a_capped_run():
 
 @pytest.mark.parametrize(("captimes", "processes"), [([5, 5, 5], 1), ([5, 0.5], 1), ([0.5, 5], 2)])
 def test_requests_for_one_run_share_a_process_where_its_result_serves_them(captimes, processes):
-    async def test(evaluator, configuration, log):
+    async def test(broker):
         async with anyio.create_task_group() as tasks:
             for captime in captimes:
-                tasks.start_soon(evaluator.broker.run, configuration(), PAIR, captime)
-        assert len(log) == processes
-        assert evaluator.broker.ledger.cached == len(captimes) - processes
+                tasks.start_soon(broker.run, CONFIGURATION, PAIR, captime)
+        assert broker.ledger.executed == processes
+        assert broker.ledger.cached == len(captimes) - processes
 
-    with_evaluator(Scripted(choices(a="xy"), lambda *_: 1.0), test, workers=4)
+    with_broker(test, workers=4)
 
 
 def test_no_more_runs_overlap_than_there_are_workers():
-    async def test(evaluator, configuration, log):
+    async def test(broker):
         async with anyio.create_task_group() as tasks:
             for seed in range(9):
-                tasks.start_soon(evaluator.broker.run, configuration(), PAIR._replace(seed=seed), 5)
+                tasks.start_soon(broker.run, CONFIGURATION, PAIR._replace(seed=seed), 5)
         assert anyio.current_time() == pytest.approx(3.0)
 
-    with_evaluator(Scripted(choices(a="xy"), lambda *_: 1.0), test, workers=3)
+    with_broker(test, workers=3)
 
 
 def test_a_shared_run_is_done_again_if_its_owner_is_cancelled():
-    async def test(evaluator, configuration, log):
+    async def test(broker):
         async def impatient():
             with anyio.move_on_after(0.5):
-                await evaluator.broker.run(configuration(), PAIR, 5)
+                await broker.run(CONFIGURATION, PAIR, 5)
 
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(impatient)
             await anyio.sleep(0.1)
-            assert (await evaluator.broker.run(configuration(), PAIR, 5)).status is Status.SUCCESS
+            assert (await broker.run(CONFIGURATION, PAIR, 5)).status is Status.SUCCESS
         assert anyio.current_time() == pytest.approx(1.5)
 
-    with_evaluator(Scripted(choices(a="xy"), lambda *_: 1.0), test)
+    with_broker(test)

@@ -1,10 +1,10 @@
 import anyio
 import pytest
+from virtual_time import run_in_virtual_time
 
+from aparamils.runs.broker import Slots
 from aparamils.runs.budget import Budget, Ledger
-from aparamils.runs.slots import Slots
 from aparamils.runs.tasks import in_background
-from aparamils.simulation.clock import run_in_virtual_time
 
 
 def ending(budget, events):

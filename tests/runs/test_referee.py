@@ -1,12 +1,12 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import choices
+from virtual_time import run_in_virtual_time
 
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import Instance, Pair, RunResult, Status
 from aparamils.runs.referee import Referee
-from aparamils.simulation.clock import run_in_virtual_time
 
 SPACE = choices(mode="dabc")
 DEFAULT, A, B, C = (SPACE.complete({"mode": mode}) for mode in "dabc")

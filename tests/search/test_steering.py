@@ -1,8 +1,7 @@
 """Wrong answers, starts, fixed values and changing workers, under every strategy."""
 
-import anyio
 import pytest
-from scripted import Scripted, choices, run_search, search
+from scripted import Scripted, choices, search
 
 from aparamils.runs.records import Status
 
@@ -68,18 +67,17 @@ def test_focused_ils_ends_with_the_runs_that_show_the_default_to_be_better():
 
 @pytest.mark.parametrize("strategy", ALL)
 def test_workers_that_join_are_used(strategy):
-    busy = []
+    contexts, busy = [], []
 
-    async def grow(broker):
-        for workers in (32, 3):
-            await anyio.sleep(5.25)
-            broker.resize(workers)
-            await anyio.sleep(2.1)
-            busy.append(len(broker.running()))
+    def cost(*_):
+        (context,) = contexts
+        busy.append(len(context.history.pending))
+        context.workers = 1 if len(busy) < 6 else 32 if len(busy) < 200 else 3
+        return 1.0
 
-    landscape = Scripted(choices(**dict.fromkeys("abcdef", range(5))), lambda *_: 1.0, instances=50)
-    run_search(landscape, runs=500, during=grow, settings={"strategy": strategy})
-    assert busy == [32, 3]
+    landscape = Scripted(choices(**dict.fromkeys("abcdef", range(5))), cost, instances=50)
+    search(landscape, runs=300, strategy=strategy, prepare=contexts.append)
+    assert (max(busy[:6]), max(busy[6:200]), max(busy[260:])) == (1, 32, 3)
 
 
 @pytest.mark.parametrize("strategy", ALL)

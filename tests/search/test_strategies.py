@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 from scripted import Scripted, choices, search
+from simulator.landscape import luck
+from simulator.synthetic import SyntheticLandscape, Terrain
 
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import Status
-from aparamils.simulation.landscape import luck
-from aparamils.simulation.synthetic import SyntheticLandscape, Terrain
 
 PAPER = ["focused", "basic", "random", "simple"]
 ALL = [*PAPER, "guided"]

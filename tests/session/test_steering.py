@@ -4,7 +4,7 @@ import pytest
 
 import aparamils
 from aparamils.cli.main import main
-from aparamils.store import kept_output
+from aparamils.store import files
 
 
 def test_a_goal_ends_the_search_on_several_runs_and_a_lower_one_carries_on(toy):
@@ -35,7 +35,7 @@ def test_a_changed_scenario_starts_from_the_earlier_result(toy):
 
 
 def test_kept_output_is_the_newest_runs(toy, monkeypatch):
-    monkeypatch.setattr(kept_output, "KEPT_RUNS", 4)
+    monkeypatch.setattr(files, "KEPT_RUNS", 4)
     result = toy.write(before="echo trouble >&2").tune(runs=10, keep_output=True)
     assert {path.name for path in (toy.out / "output").iterdir()} == {f"{n}.txt" for n in (7, 8, 9, 10)}
     text, run = (toy.out / "output/10.txt").read_text(), result.runs[9]

@@ -151,7 +151,7 @@ def _first_configuration(scenario: Scenario) -> Configuration:
     """-init has made its values the default, so the search, which is slow to import, is rarely needed."""
     if scenario.search.start == "default":
         return scenario.search_space.default
-    from aparamils.search.search import first_configuration
+    from aparamils.search.strategy import first_configuration
 
     return first_configuration(scenario)
 

@@ -2,12 +2,12 @@
 
 from typing import Protocol
 
-from aparamils.search.evaluator import Evaluator
+from aparamils.search.paper.evaluator import Evaluator, Steps
 from aparamils.space.configuration import Configuration
 
 
 class Better(Protocol):
-    async def __call__(self, challenger: Configuration, current: Configuration) -> bool:
+    def __call__(self, challenger: Configuration, current: Configuration) -> Steps[bool]:
         """Whether the challenger is at least as good."""
 
 
@@ -18,10 +18,10 @@ class BetterN:
         self._evaluator = evaluator
         self._chain = chain
 
-    async def __call__(self, challenger: Configuration, current: Configuration) -> bool:
-        objective, n = self._evaluator.objective, self._evaluator.max_runs
-        bound = await objective(current, n, None, self._chain)
-        return await objective(challenger, n, bound, self._chain) <= bound
+    def __call__(self, challenger: Configuration, current: Configuration) -> Steps[bool]:
+        objective, n = self._evaluator.objective, self._evaluator.context.max_runs
+        bound = yield from objective(current, n, None, self._chain)
+        return (yield from objective(challenger, n, bound, self._chain)) <= bound
 
 
 class BetterFocused:
@@ -29,29 +29,30 @@ class BetterFocused:
 
     def __init__(self, evaluator: Evaluator, chain: int, *, stop_on_tie: bool = True) -> None:
         self._evaluator = evaluator
+        self._max_runs = evaluator.context.max_runs
         self._chain = chain
         self._stop_on_tie = stop_on_tie
         self._bonus = 0
 
-    async def __call__(self, challenger: Configuration, current: Configuration) -> bool:
+    def __call__(self, challenger: Configuration, current: Configuration) -> Steps[bool]:
         self._bonus += 2 if self._runs(challenger) == self._runs(current) else 1
-        if not await self._dominates(challenger, current):
+        if not (yield from self._dominates(challenger, current)):
             return False
-        n = min(self._runs(challenger) + self._bonus, self._evaluator.max_runs)
+        n = min(self._runs(challenger) + self._bonus, self._max_runs)
         self._bonus = 0
-        await self._evaluator.objective(challenger, n, None, self._chain)
+        yield from self._evaluator.objective(challenger, n, None, self._chain)
         return True
 
     def _runs(self, configuration: Configuration) -> int:
-        return self._evaluator.history(configuration).asked
+        return self._evaluator.estimate(configuration).asked
 
-    async def _dominates(self, challenger: Configuration, current: Configuration) -> bool:
+    def _dominates(self, challenger: Configuration, current: Configuration) -> Steps[bool]:
         trails = self._runs(challenger) <= self._runs(current)
         fewer, more = (challenger, current) if trails else (current, challenger)
         while True:
-            n = min(self._runs(fewer) + 1, self._evaluator.max_runs)
-            of_more = await self._evaluator.objective(more, n, None, self._chain)
-            of_fewer = await self._evaluator.objective(fewer, n, of_more, self._chain)
+            n = min(self._runs(fewer) + 1, self._max_runs)
+            of_more = yield from self._evaluator.objective(more, n, None, self._chain)
+            of_fewer = yield from self._evaluator.objective(fewer, n, of_more, self._chain)
             if self._runs(more) <= n:
                 return of_fewer <= of_more if trails else of_more <= of_fewer
             if of_more < of_fewer or (of_more == of_fewer and (self._stop_on_tie or not trails)):

@@ -1,6 +1,6 @@
 """Guesses which runs the chains will ask for next, so that no worker idles.
 
-A chain stays as sequential as the paper's pseudocode. Runs done ahead only fill the cache, and N(θ)
+A chain stays as sequential as the paper's pseudocode. Runs done ahead only fill the history, and N(θ)
 counts what was asked for, so they speed a chain up without changing its decisions.
 """
 
@@ -10,11 +10,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
-from aparamils.runs.broker import Job
+from aparamils.runs.history import Job
 from aparamils.scenario.scoring import Score
-from aparamils.search.evaluator import Evaluator
+from aparamils.search.paper.evaluator import Evaluator
 from aparamils.space.configuration import Configuration
-from aparamils.space.space import Space
 
 
 class Challengers:
@@ -38,25 +37,28 @@ class Challengers:
 
 
 class Lookahead:
-    def __init__(self, evaluator: Evaluator, space: Space, *, stepwise: bool) -> None:
-        """`stepwise`: challengers get one run at a time, and stay only while they keep up with the rival."""
+    """Plays the chains' next comparisons through, as far as the finished runs decide them."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
         self.challengers: dict[int, Challengers] = {}
         self._evaluator = evaluator
-        self._space = space
-        self._stepwise = stepwise
+        self._context = context = evaluator.context
+        self._space = context.scenario.search_space
+        self._stepwise = context.scenario.search.strategy == "focused"
+        """Whether challengers get one run at a time, and stay only while they keep up with the rival."""
         self._random = random.Random(0)
 
     def suggest(self) -> Iterator[Job]:
-        """The likeliest runs first. The caller skips those that are cached or running."""
+        """The likeliest runs first. The caller skips those that are finished or pending."""
         evaluator = self._evaluator
-        workers = evaluator.broker.workers
-        yield from self.batch_runs()
+        workers = self._context.workers
+        yield from self._batch_runs()
         for position in range(0, 4 * workers, 2):
             for chain, challengers in self.challengers.items():
                 for challenger in challengers.upcoming(position + 1)[position : position + 2]:
                     yield from self._duel(challenger, challengers.rival, chain)
-        yield from self.batch_runs(depth=workers)
-        yield from self.incumbent_runs(max(evaluator.incumbent_runs, 4 * workers))
+        yield from self._batch_runs(depth=workers)
+        yield from self._incumbent_runs(max(evaluator.incumbent_runs, 4 * workers))
         for _ in range(4 * workers):
             yield from self._walk(
                 self._space.sample(self._random), 1, lambda _: evaluator.allowance(1, None), 0
@@ -67,12 +69,12 @@ class Lookahead:
             for configuration in islice(self._space.configurations(), 4 * workers):
                 yield from self._walk(configuration, n, limit, 0, workers)
 
-    def incumbent_runs(self, count: int) -> Iterator[Job]:
+    def _incumbent_runs(self, count: int) -> Iterator[Job]:
         evaluator, first = self._evaluator, self._evaluator.incumbent_runs
-        for index in range(first, min(first + count, evaluator.max_runs)):
-            yield Job(evaluator.incumbent, evaluator.pairs[index], evaluator.scorer.cutoff)
+        for index in range(first, min(first + count, self._context.max_runs)):
+            yield Job(evaluator.incumbent, self._context.pairs[index], self._context.scorer.cutoff)
 
-    def batch_runs(self, depth: int = 0) -> Iterator[Job]:
+    def _batch_runs(self, depth: int = 0) -> Iterator[Job]:
         """The further runs of evaluations in progress."""
         for chain, (configuration, n, allowance) in self._evaluator.batches.items():
             is_certain = allowance == math.inf
@@ -81,7 +83,7 @@ class Lookahead:
     def _duel(self, challenger: Configuration, rival: Configuration, chain: int) -> Iterator[Job]:
         """Only as far as a bound is known: a run without one could hold a chain up for a whole cutoff."""
         evaluator = self._evaluator
-        pace = evaluator.history(rival).sums
+        pace = evaluator.estimate(rival).sums
         known = len(pace) - 1
         if self._stepwise:
 
@@ -90,18 +92,18 @@ class Lookahead:
                     index + 1, Score(0, pace[index + 1] / (index + 1)) if index < known else None
                 )
 
-            n = min(max(1, evaluator.history(rival).asked), evaluator.incumbent_runs)
+            n = min(max(1, evaluator.estimate(rival).asked), evaluator.incumbent_runs)
             return self._walk(
                 challenger,
-                n if known or evaluator.capping == "aggressive" else 0,
+                n if known or self._context.capping == "aggressive" else 0,
                 allowance,
                 chain,
                 pace=pace,
             )
-        n = evaluator.max_runs
+        n = self._context.max_runs
         limit = evaluator.allowance(n, evaluator.score(rival, n) if known >= n else None)
         return self._walk(
-            challenger, n if limit < math.inf or evaluator.capping == "none" else 0, _always(limit), chain
+            challenger, n if limit < math.inf or self._context.capping == "none" else 0, _always(limit), chain
         )
 
     def _walk(
@@ -113,30 +115,30 @@ class Lookahead:
         depth: int = 0,
         pace: list[float] | None = None,
     ) -> Iterator[Job]:
-        """Play an evaluation through on the cache, and yield the runs that it lacks.
+        """Play an evaluation through on the history, and yield the runs that it lacks.
 
         The more runs a configuration has survived, the more it is trusted with at once. With `pace`, it
         ends once its sum of costs is above that of the rival.
         """
         evaluator = self._evaluator
-        history, cache = evaluator.history(configuration), evaluator.broker.cache
-        total, missing = history.sums[-1], 0
-        for index in range(len(history.costs), n):
+        estimate = evaluator.estimate(configuration)
+        total, missing = estimate.sums[-1], 0
+        for index in range(len(estimate.costs), n):
             is_behind = pace is not None and index < len(pace) and total > pace[index]
             limit = allowance(index)
             if is_behind or total > limit or missing > max(depth, (index - missing) // 2):
                 return
-            pair = evaluator.pairs[index]
+            pair = self._context.pairs[index]
             captime = evaluator.captime(limit - total if limit < math.inf else math.inf)
-            result = cache.lookup((configuration.id, pair), captime)
+            result = self._context.history.lookup((configuration.id, pair), captime)
             if result is None:
                 missing += 1
                 total += total / index if index and pace is not None else 0
                 yield Job(configuration, pair, captime, chain)
-            elif evaluator.is_capped(result):
+            elif self._context.is_capped(result):
                 return
             else:
-                total += evaluator.scorer.cost(result, pair.instance)
+                total += self._context.scorer.cost(result, pair.instance)
 
 
 def _always(allowance: float) -> Callable[[int], float]:

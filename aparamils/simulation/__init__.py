@@ -1,1 +1,0 @@
-"""Tuning in virtual time: the unchanged search against a simulated target."""
