@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 from scripted import choices, search
+from simulator.catalogue import PAPER, SHORT
+from simulator.measured import MeasuredLandscape
+from simulator.synthetic import SyntheticLandscape, Terrain
 
 from aparamils.formats.load import load_file
 from aparamils.runs.records import Instance
-from aparamils.simulation.catalogue import PAPER, SHORT
-from aparamils.simulation.measured import MeasuredLandscape
-from aparamils.simulation.synthetic import SyntheticLandscape, Terrain
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 

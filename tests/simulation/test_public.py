@@ -1,10 +1,10 @@
 import math
 
 import pytest
+from simulator.public import CocoLandscape, TableLandscape, YahpoLandscape
 from testbeds.problems import LANDSCAPES
 
 from aparamils.runs.records import Instance
-from aparamils.simulation.public import CocoLandscape, TableLandscape, YahpoLandscape
 
 shared = pytest.mark.skipif(not LANDSCAPES.is_dir(), reason="the public landscapes are absent")
 

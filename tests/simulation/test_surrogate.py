@@ -3,9 +3,9 @@ import statistics
 from random import Random
 
 import pytest
+from simulator.surrogate import SurrogateLandscape
 
 from aparamils.runs.records import Instance
-from aparamils.simulation.surrogate import SurrogateLandscape
 from aparamils.space.parameter import Choice
 from aparamils.space.space import compile_space
 

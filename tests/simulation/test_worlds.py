@@ -2,8 +2,7 @@ import math
 import statistics
 
 import pytest
-
-from aparamils.simulation.worlds import CUTOFF, PENALTY, World
+from simulator.worlds import CUTOFF, PENALTY, World
 
 
 def runs(world, values, seeds=1):

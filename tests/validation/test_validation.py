@@ -5,12 +5,11 @@ from dataclasses import replace
 import anyio
 import pytest
 from scripted import Scripted, choices
+from virtual_time import SimulatedRunner, run_in_virtual_time
 
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.scenario.model import SearchSettings, ValidationSettings
-from aparamils.simulation.clock import run_in_virtual_time
-from aparamils.simulation.landscape import SimulatedRunner
 from aparamils.validation.evidence import caveats
 from aparamils.validation.validation import Validation, validate
 
