@@ -58,6 +58,6 @@ def _say_ablation(scenario: Scenario, ablation: Ablation) -> None:
     say("")
     say_prose(ablation.conclusion)
     if ablation.test:
-        say_test(ablation.test, "On the test instances the short command")
+        say_test(ablation.test)
     if ablation.short:
         say_command("Short command", scenario, short_command(scenario, ablation.values), ablation.values)

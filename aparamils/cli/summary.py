@@ -72,9 +72,9 @@ def _say_changes(scenario: Scenario, result: Result) -> None:
     )
 
 
-def say_test(test: Findings, subject: str | None = None) -> None:
+def say_test(test: Findings) -> None:
     gate = [test.gate.reason] if test.gate else []
-    for sentence in (*gate, finding(test, subject), *remarks(test), answers_note(test)):
+    for sentence in (*gate, finding(test), *remarks(test), answers_note(test)):
         say_prose(sentence)
     say_evidence(test)
 

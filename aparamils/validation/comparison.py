@@ -80,6 +80,11 @@ def compare(
     too_few = is_open and max(units) + 1 < needed_units(scorer, share)
     needed = needed_units(scorer, share) if too_few else units_to_settle(max(units) + 1, effect.p_value)
     default_cost = scorer.reported(scorer.score(default))
+    notes = zero_notes(scorer, default + incumbent)
+    if outcome == "better" and effect.may_scale_worse and by_instance:
+        notes += (
+            "Its cost rises more steeply towards the hardest instances, so it may lose on harder ones.",
+        )
     return Findings(
         outcome=outcome,
         default_cost=default_cost,
@@ -104,7 +109,7 @@ def compare(
         no_interval=effect.no_interval,
         wrong=wrong,
         default_wrong=len(results) - len(sound),
-        notes=zero_notes(scorer, default + incumbent),
+        notes=notes,
         metrics=metric_means([each.incumbent for each in both or used]),
         default_metrics=metric_means([each.default for each in both or used]),
         percent=_percent(effect.gain, default_cost, default + incumbent),
@@ -116,6 +121,9 @@ def compare(
 def compare_briefly(
     name: str, scorer: Scorer, results: Sequence[Paired], *, share: float = 1.0, by_run: bool = False
 ) -> Comparison:
+    """Where no run failed, the interval is that of the costs, and allows for no unseen penalties."""
+    if all(scorer.solved(each.default) and scorer.solved(each.incumbent) for each in results):
+        scorer = Scorer(replace(scorer.objective, penalty=1.0), math.inf)
     whole = compare(scorer, results, planned=len(results), share=share, by_run=by_run)
     return Comparison(name, *(getattr(whole, field.name) for field in fields(Comparison)[1:]))
 
@@ -136,8 +144,7 @@ def compare_groups(
 def compare_solved(scorer: Scorer, results: Sequence[Paired], *, by_run: bool = False) -> Comparison | None:
     """On the pairs that both solved, where no penalty can arise."""
     both = [each for each in results if scorer.solved(each.default) and scorer.solved(each.incumbent)]
-    unlimited = Scorer(replace(scorer.objective, penalty=1.0), math.inf)
-    return compare_briefly("both solved", unlimited, both, by_run=by_run) if both else None
+    return compare_briefly("both solved", scorer, both, by_run=by_run) if both else None
 
 
 def _outcome(effect: Effect, ranks: SignedRanks) -> Outcome:

@@ -36,6 +36,8 @@ class Effect(NamedTuple):
     interval: tuple[float, float] | None
     """Of `speedup` if there is one, else of `gain`."""
     no_interval: str = ""
+    may_scale_worse: bool = False
+    """Whether the winner of every pair looks set to lose on harder instances, which the test ignores."""
 
 
 def measure_effect(
@@ -60,7 +62,7 @@ def measure_effect(
 
     is_mean, size = scorer.objective.statistic in ("mean", "adj_mean"), max(units) + 1
     unseen = _unseen_instance(scorer, a, b, size, gain) if is_mean and finite else None
-    supposed = round(len(a) / size) if unseen else 0
+    supposed = round(len(a) / size) if unseen and _is_contested(a, b) else 0
     sides = [
         np.append(costs, [cost] * supposed) for costs, cost in zip((a, b), unseen or (0, 0), strict=True)
     ]
@@ -106,6 +108,7 @@ def measure_effect(
         p_value=p_value,
         interval=None if reason else interval,
         no_interval=reason,
+        may_scale_worse=unseen is not None and not supposed,
     )
 
 
@@ -143,8 +146,8 @@ def scores(
         return failures, means
     order = np.argsort(costs)
     ranks = weights[:, order].cumsum(axis=1)
-    level = _QUANTILES[statistic] if levels is None else levels[:, None]
-    quantiles = costs[order][(ranks < level * ranks[:, -1:]).sum(axis=1)]
+    level = _QUANTILES[statistic] if levels is None else levels[..., None]
+    quantiles = costs[order][(ranks < level * ranks[:, -1:]).sum(axis=-1)]
     return np.where(np.isinf(quantiles), failures, 0.0), np.where(np.isinf(quantiles), means, quantiles)
 
 
@@ -161,7 +164,7 @@ def _unseen_instance(
     Hard instances carry a mean, and a sample is often short of them. That flatters a configuration which
     wins on easy instances and scales worse. Each cost extends the upper half of its side log-normally.
     """
-    if size < needed_units(scorer) or not _is_contested(a, b):
+    if size < needed_units(scorer) or min(a.min(), b.min()) <= 0:
         return None
     z, costs = NormalDist().inv_cdf(1 - 1 / (_RARITY * size)), []
     limit = scorer.limit if scorer.objective.measure in ("runtime", "wallclock", "runlength") else math.inf

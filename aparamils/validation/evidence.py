@@ -11,7 +11,13 @@ from aparamils.validation.findings import (
     Suspicion,
     WrongTestRun,
 )
-from aparamils.validation.verdict import Measured, failed, has_crashes, interval_ends
+from aparamils.validation.verdict import (
+    Measured,
+    failed,
+    has_crashes,
+    interval_ends,
+    interval_without_failures,
+)
 from aparamils.wording import count, distinct_numbers, metric_value, number, shown_metrics
 
 Rows = list[tuple[str, str]]
@@ -127,10 +133,10 @@ def caveats(test: Findings) -> list[str]:
         )
     if test.outcome in ("default", "unsolved", "wrong"):
         return notes
-    if test.no_interval and not (test.too_few or has_crashes(test)):
+    if test.no_interval and not (test.too_few or has_crashes(test) or interval_without_failures(test)):
         notes.append(f"There is no confidence interval, as {test.no_interval}.")
     if test.runs >= FEWEST_UNITS and test.sampled == "runs":
-        notes.append(f"This holds for new seeds on {count(test.instances, 'instance')}, not for others.")
+        notes.append(f"This holds for new runs on {count(test.instances, 'instance')}, not for others.")
     if (
         test.speedup is not None
         and failed(test) != (0, 0)

@@ -63,7 +63,10 @@ def recommend(
     def use(configuration: Configuration, headline: str, reason: str) -> Recommendation:
         changed = changes(scenario.space, baseline, configuration)
         values = needed_values(scenario, configuration, test.short_command if test and changed else None)
-        words = [spelled(scenario.target, n, v) or [f"{n}={spell(v)}"] for n, v in changed.items()]
+        words = dict.fromkeys(  # one word may hold several values
+            tuple(spelled(scenario.target, name, configuration.active) or [f"{name}={spell(value)}"])
+            for name, value in changed.items()
+        )
         return Recommendation(
             _plain(changed),
             short_command(scenario, values),

@@ -64,11 +64,11 @@ def short_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] 
     return ["env", *constants, *words[words[0] == "env" :]]
 
 
-def spelled(target: Target, name: str, value: Value) -> list[str]:
-    """The words by which the target gets a value. There may be none, as for a flag that is left out."""
+def spelled(target: Target, name: str, values: Mapping[str, Value]) -> list[str]:
+    """The words by which the target gets one of `values`. A flag that is left out has none."""
     if target.function is not None:
         return []
-    template, key = Template(target), BY_NAME + name
+    template, key, value = Template(target), BY_NAME + name, values[name]
     if not template.uses(key):
         in_file = template.uses("params_file") and not template.uses("params")
         if in_file:
@@ -77,11 +77,12 @@ def spelled(target: Target, name: str, value: Value) -> list[str]:
     variables = [f"{variable}={text}" for variable, text in target.env.items()]
     for words in (target.command, target.build, variables):
         for before, word in zip(("", *words), words, strict=False):
-            if placeholders_in([word]) == {key} and " " not in word:
+            keys = placeholders_in([word])
+            if key in keys and all(each.startswith(BY_NAME) for each in keys) and " " not in word:
                 is_bare = word == f"{{{key}}}" and name not in target.param_args
                 if is_bare and not re.fullmatch(r"--?[A-Za-z][^=\s{}]*", before):
                     return []  # a bare value says nothing away from its place
-                return template.words([before] * is_bare + [word], {name: value}, {})
+                return template.words([before] * is_bare + [word], values, {})
     return []
 
 

@@ -88,7 +88,7 @@ def infer(
 def infer_quantile(
     effect: Callable[[Floats, Floats], Floats], units: Sequence[int], level: float, *, share: float = 1.0
 ) -> Inference:
-    """`effect` takes rows of weights for the pairs, and for each row the level of the quantile.
+    """`effect` takes rows of weights for the pairs, and levels of the quantile with a column for each row.
 
     One more weight stands for the instances that the sample lacks, once below all others and once above.
     Where the quantile falls among those it is unknown, which counts against any claim. For two
@@ -104,9 +104,9 @@ def infer_quantile(
         for rows in _blocks(draws, columns):
             weights = draws[rows][:, columns].astype(float)
             unseen = draws[rows, size] * (len(columns) / size) / weights.sum(axis=1)
-            levels = level * (1 + unseen) - unseen, level * (1 + unseen)
+            levels = np.array([level * (1 + unseen) - unseen, level * (1 + unseen)])
             parts.append(
-                [np.where((at < 0) | (at > 1), np.nan, effect(weights, np.minimum(at, 1))) for at in levels]
+                np.where((levels < 0) | (levels > 1), np.nan, effect(weights, np.minimum(levels, 1)))
             )
     return Inference(estimate, *_conclude(estimate, np.concatenate(parts, axis=1), 1.0, share))
 

@@ -16,8 +16,8 @@ Measured = Findings | Comparison
 _MOST_NAMED = 3
 
 
-def verdict(test: Findings, subject: str | None = None) -> str:
-    return " ".join([finding(test, subject), *remarks(test), answers_note(test)])
+def verdict(test: Findings) -> str:
+    return " ".join([finding(test), *remarks(test), answers_note(test)])
 
 
 def finding(test: Findings, subject: str | None = None, *, advise: bool = True) -> str:
@@ -68,6 +68,13 @@ def interval_ends(found: Measured) -> tuple[str, str]:
     assert found.interval is not None
     low, high = (number(x) if found.speedup is None else distinct_numbers(x, 1.0)[0] for x in found.interval)
     return low, high
+
+
+def interval_without_failures(test: Findings) -> tuple[str, str] | None:
+    """For a test that has no interval only because of timeouts that it did not see."""
+    solved = test.both_solved
+    is_whole = solved is not None and solved.runs == test.runs and test.interval is None
+    return interval_ends(solved) if solved and is_whole and solved.interval else None
 
 
 def effect(found: Measured, baseline: str, unit: str, verb: str = "is") -> str:
@@ -123,8 +130,10 @@ def _outcome(test: Findings, subject: str) -> str:
         return _crashes(test, subject)
     if test.outcome == "better":
         penalised = test.speedup is not None and failed(test) != (0, 0)
-        said = f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}."
-        return said + (_without_penalties(test) if test.interval is None else "") + _reach(test)
+        said = f"{subject} {_effect(test)}{', counting penalties for failed runs' if penalised else ''}"
+        if solved := interval_without_failures(test):
+            return f"{said} (95% interval {' to '.join(solved)}, if neither fails elsewhere).{_reach(test)}"
+        return f"{said}.{_without_penalties(test) if test.interval is None else ''}{_reach(test)}"
     if test.outcome == "worse":
         return f"{subject} is significantly worse: it {_effect(test)}.{_reach(test)}"
     if test.too_few:
@@ -162,11 +171,8 @@ def _crashes(test: Findings, subject: str) -> str:
 
 
 def _without_penalties(test: Findings) -> str:
-    if (solved := test.both_solved) is None:
+    if (solved := test.both_solved) is None or solved.runs == test.runs:
         return ""
-    if solved.runs == test.runs:
-        ends = _interval(list(interval_ends(solved))) if solved.interval else ""
-        return f" That is if neither fails on other instances{ends}." if ends else ""
     pairs = count(solved.runs, "pair")
     return f" On the {pairs} that both solved, it {effect(solved, test.baseline, test.unit)}."
 
@@ -212,6 +218,7 @@ def _broken(check: ConstraintTest, test: Findings) -> str:
 def _constraint(check: ConstraintTest, test: Findings) -> str:
     if not check.holds:
         said = "did not hold, by a margin that may be chance"
+        said += f": {_exceeding(check, test)}" if check.exceeding else ""
     elif check.each:
         said = "held on every instance"
     elif check.exceeding and check.certain:

@@ -79,6 +79,12 @@ def test_the_number_of_instances_that_an_open_verdict_names_settles_it():
     assert 40 < first.needed_instances < 400 and tested(first.needed_instances).significant
 
 
+@pytest.mark.parametrize(("tuned", "warned"), [(lambda x: x**2 / 12, True), (lambda x: x / 2, False)])
+def test_a_winner_of_every_pair_that_scales_worse_gets_a_warning(tuned, warned):
+    test = Solver(lambda at, a=0, **_: tuned(1 + at) if a else 1 + at, instances=10, **EXACT).test(a=1)
+    assert test.significant and ("may lose on harder ones" in " ".join(caveats(test))) == warned
+
+
 def test_a_zero_under_a_geometric_mean_is_said_to_be_floored():
     tables = EXACT | {"objective": {"measure": "quality", "statistic": "geomean"}}
     test = Solver(lambda at, a=0, **_: 10 + 5 * a if at or not a else 0, **tables).test(a=1)

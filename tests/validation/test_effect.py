@@ -89,7 +89,7 @@ def test_equal_quantiles_are_no_gain_where_the_spreads_differ(statistic, z, size
 def test_an_equal_mean_is_no_gain_where_it_wins_on_easy_instances_and_scales_worse():
     rng, gains = np.random.default_rng(0), 0
     for hardness in rng.normal(0, 1, (150, 100)):
-        default, tuned = np.exp([hardness, 1.4 * hardness - 0.48] + rng.normal(0, 0.3, (2, 100)))
+        default, tuned = np.exp(rng.normal([hardness, 1.4 * hardness - 0.48], 0.3))
         found = effect(default, tuned)
         gains += found.p_value < 0.05 and found.direction > 0
     assert gains <= 0.04 * 150

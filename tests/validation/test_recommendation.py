@@ -85,6 +85,15 @@ def test_a_short_command_keeps_what_is_placed_by_name_or_by_position(target, b, 
     assert "".join(needed_values(scenario, scenario.space.complete({"a": 1}))) == needed
 
 
+def test_a_word_that_holds_several_values_is_spelled_whole_and_once():
+    scenario = Solver(
+        None, target={"command": "xz --lzma2=a={params.a},b={params.b},c={params.c} {instance}"}
+    ).scenario
+    assert recommend(scenario, scenario.space.complete({"a": 1, "c": 1}), None).arguments == [
+        "--lzma2=a=1,b=0,c=1"
+    ]
+
+
 def test_changes_are_spelled_as_the_program_takes_them():
     target = {
         "command": "solve -O{params.a} --beta {params.b} {params} {instance}",

@@ -35,7 +35,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Rung(Comparison):
-    """The first few changes together, against the baseline."""
+    """The first few changes against the baseline. Its `name` says on which pairs: test or training."""
 
     changes: dict[str, Value]
     feasible: bool
@@ -61,7 +61,7 @@ class Ablation:
     """The short configuration against the default."""
     default_metrics: dict[str, float] = field(default_factory=dict)
     ladder: tuple[Rung, ...] = ()
-    """By rising number of changes: on the pairs of `test` if there is one, or else on the training pairs."""
+    """By rising number of changes."""
     baseline: str = DEFAULT
 
     @property

@@ -12,6 +12,7 @@ from aparamils.space.configuration import Configuration
 from aparamils.targets.command import tuned_command
 from aparamils.validation.batch import within
 from aparamils.validation.comparison import compare_briefly
+from aparamils.validation.findings import FEWEST_UNITS
 from aparamils.validation.short_command import needed_values, try_short_command
 from aparamils.validation.sitting import Rows, Sitting
 from aparamils.validation.validation import (
@@ -67,12 +68,13 @@ async def ablate(
         compares_answers=compares_answers(broker, scenario),
     )
     rungs = _rungs(scenario, walk.path, short)
-    test, rows, shortens = None, walk.rows(), None
+    test, rows, basis, shortens = None, walk.rows(), "training", None
     if short is not None:
         sitting = Sitting(broker, scenario)
         plan = replace(plan, configurations=tuple(dict.fromkeys([*plan.configurations, *rungs])))
         test, tested = await run_test(sitting, plan, left, lambda done: progress("validation", done))
-        rows = tested or rows
+        if len(tested) >= min(len(rows), FEWEST_UNITS):
+            rows, basis = tested, "test"
         async with within(broker, further_seconds(left)):
             shortens = await try_short_command(sitting, short, paired(rows, baseline, short))
     values = needed_values(scenario, short, shortens) if short else {}
@@ -87,7 +89,7 @@ async def ablate(
         command=tuned_command(scenario.spec, values) if short else None,
         test=test and replace(test, short_command=shortens),
         default_metrics=walk.step(baseline, baseline).metrics,
-        ladder=tuple(_rung(scenario, each, rows) for each in rungs),
+        ladder=tuple(_rung(scenario, each, rows, basis) for each in rungs),
         baseline=plan.baseline_name,
     )
 
@@ -99,9 +101,9 @@ def _rungs(scenario: Scenario, path: list[Configuration], short: Configuration |
     return [by_size[size] for size in sorted(by_size)]
 
 
-def _rung(scenario: Scenario, configuration: Configuration, rows: Rows) -> Rung:
+def _rung(scenario: Scenario, configuration: Configuration, rows: Rows, basis: str) -> Rung:
     baseline, default = scenario.baseline, scenario.space.default
-    found = compare_briefly("", scenario.scorer, paired(rows, baseline, configuration))
+    found = compare_briefly(basis, scenario.scorer, paired(rows, baseline, configuration))
     runs = [(pair.instance, row[configuration], row.get(default)) for pair, row in rows]
     feasible = all(each.violation_on(runs) <= 0 for each in scenario.constraints)
     return Rung(**vars(found), changes=changes(scenario.space, baseline, configuration), feasible=feasible)

@@ -46,7 +46,7 @@ def ladder_table(scenario: Scenario, ablation: Ablation) -> tuple[str, list[list
         before = rung.changes.items()
     basis = (
         count(first.runs, "test run")
-        if ablation.test
+        if first.name == "test"
         else f"{count(first.runs, 'training run')}, which flatter it"
     )
     heads = ["Changes", f"{gain_label(ablation.ladder[-1])} (95% interval)", "Verdict", "Values"]

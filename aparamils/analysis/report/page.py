@@ -131,7 +131,7 @@ def _ablation(session: StoredSession, ablation: Ablation | None) -> Html:
             command_block(session.scenario, short_command(session.scenario, ablation.values), ablation.values)
         )
     if test := ablation.test:
-        parts += [tag("p", verdict(test, "On the test instances it")), facts(evidence(test))]
+        parts += [tag("p", verdict(test)), facts(evidence(test))]
         parts.append(verdicts.doubts(test))
     note = tag(
         "p.note",

@@ -10,7 +10,7 @@ from aparamils.session.result import Result
 from aparamils.space.parameter import plain
 from aparamils.validation import evidence as words
 from aparamils.validation.findings import Findings, WrongTestRun
-from aparamils.validation.verdict import has_crashes, interval_ends
+from aparamils.validation.verdict import has_crashes, interval_ends, interval_without_failures
 from aparamils.wording import count, distinct_numbers, number, shell_line
 
 
@@ -22,6 +22,8 @@ def tiles(test: Findings) -> Html:
         (names[1], tuned, words.failures(test.incumbent_timeouts, test.incumbent_crashes, test.wrong)),
     ]
     interval = "95% interval {} to {}".format(*interval_ends(test)) if test.interval else "no interval"
+    if ends := interval_without_failures(test):
+        interval = "95% interval {} to {}, if neither fails".format(*ends)
     if test.speedup is not None and not has_crashes(test):
         shown.append(("Speed-up", f"{number(test.speedup)}\u00d7", interval))
     elif test.gain is not None and not has_crashes(test):
