@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import Scripted, choices
+from virtual_time import SimulatedRunner, run_in_virtual_time
 
 from aparamils.analysis.ablation.record import load_ablation, save_ablation
 from aparamils.analysis.ablation.stages import ablate
@@ -14,8 +15,6 @@ from aparamils.errors import InputError
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.scenario.changes import moves_towards
-from aparamils.simulation.clock import run_in_virtual_time
-from aparamils.simulation.landscape import SimulatedRunner
 
 BIT = [0, 1]
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 import anyio
 import pytest
 from scripted import Scripted, choices
+from virtual_time import run_in_virtual_time
 
 from aparamils.runs.broker import Broker
 from aparamils.runs.cache import RunCache
 from aparamils.runs.records import Instance, Output, RunResult, Status
 from aparamils.runs.referee import Referee
 from aparamils.scenario.model import Answer, InstanceSet, ValidationSettings
-from aparamils.simulation.clock import run_in_virtual_time
 from aparamils.validation.evidence import caveats, evidence
 from aparamils.validation.front import FrontTest, validate_front
 from aparamils.validation.validation import Validation, validate
