@@ -230,13 +230,9 @@ class Races:
         """Both on a scale whose sum decides, one run's deviation there, and the worth of a unit of cost."""
         scorer = self._context.scorer
         if (statistic := scorer.objective.statistic) in ("median", "q90"):  # runs above the rival's quantile
-            quantile = scorer.score(rival.tolist()).cost
-            return (
-                1.0 * (own > quantile),
-                1.0 * (rival > quantile),
-                1 / 2 if statistic == "median" else 1 / 3,
-                0,
-            )
+            share = 1 / 2 if statistic == "median" else 1 / 10
+            above = own >= scorer.score(rival.tolist()).cost
+            return 1.0 * above, np.full(len(rival), share), math.sqrt(share * (1 - share)), 0
         scale, finite = 1.0, rival[np.isfinite(rival)]
         deviation = self._noise.deviation(
             np.minimum(np.abs(finite), min(LARGEST, scorer.limit if scorer.timed else math.inf))

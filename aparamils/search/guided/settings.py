@@ -11,7 +11,7 @@ class Settings:
     exact if each configuration has only one run.
     """
 
-    refit_shares: tuple[float, float] = (0.02, 0.1)
+    refit_shares: tuple[float, float] = (0.02, 0.12)
     effect_prior: float = 0.18
     exact_prior: float = 1.0
     slope_prior: float = 0.15

@@ -244,7 +244,7 @@ class Model:
     def _runs_between_fits(self) -> int:
         """Fits grow dearer with the data, and each further run changes less."""
         count, (early, late) = self.data.count, self._settings.refit_shares
-        least = self._settings.design if not self.surrogate else 4 if self._noisy else 1
+        least = self._settings.design if not self.surrogate else 6 if self._noisy else 1
         return int(
             max(
                 least,
