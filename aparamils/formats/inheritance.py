@@ -43,11 +43,13 @@ def with_profile(document: Mapping[str, Any], base: Path, places: Places) -> Mer
     tables["target"]["profile"] = profile.name
     with places.at("target", "program" if "program" in target else "profile"):
         installation = _place_program(profile, tables["target"], target, base)
+    if installation and isinstance(check := tables.get("answer", {}).get("check"), tuple):
+        tables["answer"]["check"] = _with_program(check, installation)
     entries = {
         name: read_table(entry, PARAMETER_KEYS, profile.places, "parameters", name)
         for name, entry in beneath.get("parameters", {}).items()
     }
-    notes = list(_fit(profile, entries, installation))
+    notes = list(_fit(profile, entries, tables["target"], installation))
     notes += _leave_to_the_user(profile, entries, tables["target"], target.get("arguments", ()))
     _omit_defaults(entries, tables["target"], own)
     _merge_space(tables, beneath, entries, own, places)
@@ -85,17 +87,29 @@ def _place_program(
     if "command" not in table:
         return find(program, choice, base)
     words = list(calls.command(table["command"]))
-    # After the program and before the instance, which many programs want last.
-    at = next((words.index(each) for each in ("{params}", "{instance}") if each in words), len(words))
+    at = _place_of_arguments(words)
     words[at:at] = own.get("arguments", ())
     if "{program}" not in words and not choice:
         table["command"] = words
         return _named_in(program, words, base / own.get("directory", ""))
     installation = require(profile.title, program, choice, base)
-    at = words.index("{program}") if "{program}" in words else 0
-    table["command"] = [*words[:at], *installation.words, *words[at + 1 :]]
+    table["command"] = _with_program(
+        words if "{program}" in words else ["{program}", *words[1:]], installation
+    )
     table["files"] = [*values.array(values.filled_text)(table.get("files", ())), *installation.files]
     return installation
+
+
+def _with_program(words: Sequence[str], installation: Installation) -> list[str]:
+    return [part for word in words for part in (installation.words if word == "{program}" else [word])]
+
+
+def _place_of_arguments(words: Sequence[str]) -> int:
+    """Before the parameters, or else before the instance and an option that introduces it."""
+    if "{params}" in words:
+        return words.index("{params}")
+    at = next((at for at, word in enumerate(words) if at and "{instance}" in word), len(words))
+    return at - words[at - 1].startswith("-")
 
 
 def _named_in(program: Program, words: Sequence[str], base: Path) -> Installation | None:
@@ -105,26 +119,35 @@ def _named_in(program: Program, words: Sequence[str], base: Path) -> Installatio
         if driver and tuple(words[at + 1 : at + 1 + driver]) == program.driver:
             return Installation(tuple(words[at : at + 1 + driver]))
         if os.path.basename(word) in program.binaries:
-            return find(program, word, base)
-    return find(program, words[0], base)
+            return find(Program(), word, base)
+    return None
 
 
-def _fit(profile: Profile, entries: Tables, installation: Installation | None) -> Iterator[str]:
+def _fit(
+    profile: Profile, entries: Tables, target: Mapping[str, Any], installation: Installation | None
+) -> Iterator[str]:
     """Drops the options that the installed version lacks, and takes over its defaults. Yields notes."""
-    names = [name for name in entries if name not in profile.program.unlisted]
-    if not (names and installation and profile.program.list_options):
+    form = profile.program.native_line or str(target.get("params_file_format", "{name} = {value}"))
+    lines = {
+        name: form.replace("{name}", name).replace("{value}", spell(entry["default"]))
+        for name, entry in entries.items()
+        if name not in profile.program.unlisted and "default" in entry and entry.keys() & {"values", "range"}
+    }
+    if not (lines and installation and profile.program.list_options):
         return
-    listed = listed_options(profile.program, installation, names)
+    listed = listed_options(profile.program, installation, lines)
     if not listed:
         yield f"this {profile.title} does not list its options, so the profile's are taken on trust"
         return
-    for name, facts in listed.items():
-        if "default" in entries[name] and entries[name].keys() & {"values", "range"}:
-            entries[name] = fitted(entries[name], facts)
-    if lacking := [name for name in names if name not in listed]:
+    lacking = []
+    for name in lines:
+        if name in listed and (entry := fitted(entries[name], listed[name])):
+            entries[name] = entry
+        else:
+            lacking.append(name)
+            del entries[name]
+    if lacking:
         yield f"this version of {profile.title} lacks these options, which are left out: {', '.join(lacking)}"
-    for name in lacking:
-        del entries[name]
 
 
 def _leave_to_the_user(

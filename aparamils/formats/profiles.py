@@ -34,6 +34,7 @@ PROFILE_KEYS: Keys = {
     "driver": _words,
     "list_options": _words,
     "option_pattern": values.pattern,
+    "unknown_pattern": values.pattern,
     "unlisted": values.array(values.filled_text),
     "aliases": lambda given: {name: values.pattern(each) for name, each in values.table(given).items()},
     "other_tasks": values.pattern,
@@ -82,9 +83,10 @@ def read_profile(given: str, base: Path = Path()) -> Profile:
         key = "instances" if "instances" in tables else "target.profile"
         raise places.error(key, f"a profile has no {key}", "Move that to the scenario that uses the profile.")
     program = read_table(tables.pop("profile", None), PROFILE_KEYS, places, "profile")
-    for first, second in (("module", "driver"), ("list_options", "option_pattern")):
-        if (first in program) != (second in program):
-            raise places.error("profile", f"{first} and {second} go together", "Give both, or neither.")
+    for key, others in (("module", {"driver"}), ("list_options", {"option_pattern", "unknown_pattern"})):
+        if len(program.keys() & others) != (key in program):
+            wanted = " or ".join(sorted(others))
+            raise places.error("profile", f"{key} goes together with {wanted}", "Give both, or neither.")
     _anchor(program, tables, path.parent, places)
     return Profile(path.stem if is_shipped else str(path), path, Program(**program), tables, places)
 

@@ -5,10 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from aparamils.errors import InputError
@@ -31,6 +32,7 @@ class Program:
     """The arguments with which a Python that has `module` stands in for a binary."""
     list_options: tuple[str, ...] = ()
     option_pattern: str = ""
+    unknown_pattern: str = ""
     unlisted: tuple[str, ...] = ()
     """Parameters that are no single option, and so are not looked for in the list."""
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -49,7 +51,10 @@ class Installation(NamedTuple):
 
 
 def find(program: Program, choice: str | None = None, base: Path = Path()) -> Installation | None:
-    """A binary is preferred, since it starts sooner. `choice` is a binary, a Python or the module."""
+    """A binary is preferred, since it starts sooner. `choice` is a binary, a Python or the module.
+
+    Where the module and the binary share a name, it means the module; a path then names the binary.
+    """
     return next(filter(None, _candidates(program, choice, base)), None)
 
 
@@ -72,7 +77,7 @@ def _candidates(program: Program, choice: str | None, base: Path) -> Iterator[In
         if found := _executable(choice, base):
             yield _in_python(program, found) if _is_python(program, choice) else Installation((found,))
         return
-    if choice is None or choice in program.binaries:
+    if choice is None:
         for found in filter(None, (_executable(name, base) for name in program.binaries)):
             yield Installation((found,))
     if program.module:
@@ -112,21 +117,44 @@ def _in_python(program: Program, python: str) -> Installation | None:
 
 
 def listed_options(
-    program: Program, installation: Installation, names: Iterable[str]
+    program: Program, installation: Installation, lines: Mapping[str, str]
 ) -> dict[str, dict[str, str]]:
-    """Those of the named options that the program lists, each with the named groups of its match."""
-    words = [sys.executable if word == "{python}" else word for word in installation.words]
-    text, found = _output([*words, *program.list_options]), {}
-    for name in names:
-        if match := re.search(program.option_pattern.replace("{name}", re.escape(name)), text, re.MULTILINE):
-            found[name] = {group: fact for group, fact in match.groupdict().items() if fact is not None}
-    return found
+    """Those of the options that the program has, each with the named groups of its match in the list.
+
+    `lines` gives the options by name, each with a line of the parameter file that sets it.
+    """
+    with TemporaryDirectory() as folder:  # some programs leave a log where they run
+        file = Path(folder, "options")
+        words = [sys.executable if word == "{python}" else word for word in installation.words]
+        words += [word.replace("{params_file}", str(file)) for word in program.list_options]
+        if program.option_pattern:
+            text = _output(words, folder)
+            matches = {name: _search(program.option_pattern, name, text) for name in lines}
+            return {name: match.groupdict("") for name, match in matches.items() if match}
+        # A program without a list is offered them all. It may name only the first that it does not know.
+        known = list(lines)
+        while True:
+            file.write_text("".join(f"{lines[name]}\n" for name in known))
+            text = _output(words, folder)
+            accepted = [name for name in known if not _search(program.unknown_pattern, name, text)]
+            if accepted == known:
+                return {name: {} for name in known}
+            known = accepted
 
 
-def _output(words: list[str]) -> str:
+def _search(pattern: str, name: str, text: str) -> re.Match[str] | None:
+    head, _, tail = name.partition(".")
+    for field_name, part in (("{name}", name), ("{head}", head), ("{tail}", tail)):
+        pattern = pattern.replace(field_name, re.escape(part))
+    return re.search(pattern, text, re.MULTILINE)
+
+
+def _output(words: list[str], folder: str | None = None) -> str:
     """Both streams, whatever the exit status: many programs end their help with a failure."""
     try:
-        done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, timeout=_ASKING_SECONDS)
+        done = subprocess.run(
+            words, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=_ASKING_SECONDS
+        )
     except (OSError, subprocess.TimeoutExpired):
         return ""
     return (done.stdout + done.stderr).decode(errors="replace")

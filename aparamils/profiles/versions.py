@@ -11,8 +11,14 @@ Entry = Mapping[str, Any]
 _SWITCHES = {"true": 1.0, "false": 0.0}
 
 
-def fitted(entry: Entry, facts: Mapping[str, str]) -> dict[str, Any]:
-    """The entry with the `default`, `low` and `high` that the program itself lists."""
+def fitted(entry: Entry, facts: Mapping[str, str]) -> dict[str, Any] | None:
+    """The entry with the `default`, `low` and `high` that the program itself lists.
+
+    None where a range has become a switch or a word, so that the name now means something else.
+    """
+    facts = {key: fact for key, fact in facts.items() if fact}
+    if "range" in entry and facts.get("default", "").isalpha():
+        return None
     entry = dict(entry)
     low, high = _number(facts.get("low"), -math.inf), _number(facts.get("high"), math.inf)
     if "default" in facts and not same(entry["default"], facts["default"]):
