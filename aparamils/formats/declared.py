@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 from aparamils.space.configuration import Value, spell
-from aparamils.space.expression import MAX_PARAMETERS, Compiler
+from aparamils.space.expression import Compiler
 from aparamils.space.hints import located
 from aparamils.space.parameter import Choice, Parameter
-from aparamils.space.space import Space, check_allows_default, check_count
+from aparamils.space.space import Space, check_allows_default
 
 Text = str | bool
 """An expression, or its value if that is always the same."""
@@ -26,14 +25,6 @@ class Declared:
     """As `Target.param_formats`."""
     args: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """As `Target.param_args`."""
-
-
-def check_lines(text: str, declaration: re.Pattern[str], source: str) -> None:
-    """Refuses too many parameters by the look of their lines, before time goes into reading each."""
-    if text.count("\n") >= MAX_PARAMETERS:
-        for surplus in islice(declaration.finditer(text), MAX_PARAMETERS, None):
-            with located(f"{source}:{text.count(chr(10), 0, surplus.start()) + 1}"):
-                check_count(MAX_PARAMETERS + 1)
 
 
 def all_of(parts: Iterable[Text]) -> Text:

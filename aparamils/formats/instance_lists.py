@@ -7,38 +7,22 @@ from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.formats.instance_tables import Entry, InstanceTable, doubts
+from aparamils.formats.limits import check_instance_count, read_listing
 from aparamils.formats.sheets import Sheet, is_filler
-from aparamils.formats.text import absolute, at_home, numbered_lines, read_text
+from aparamils.formats.text import absolute, at_home, numbered_lines
 from aparamils.runs.records import Instance
 from aparamils.scenario.model import InstanceSet
 from aparamils.space.hints import shown
 
-MAX_INSTANCES = 5_000_000
 _SEED = re.compile(r"[+-]?[0-9]{1,20}")
 _LONG_NUMBER = re.compile(r"[0-9]{21,}\s+[^\s#]")
 _CELL = re.compile(r'"((?:[^"]|"")*+)"\s*[,;]?\s*|([^\s",;]+)[,;](?=")|([^\s"]\S*)\s*')
 _QUOTED_CELL = re.compile(r'(?:^|^[+-]?[0-9]+[\s,;]+|^\S+\s+)"')
 _COMMENT = re.compile(r"\s#")
 _MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~`]|^[,;|]', re.MULTILINE)
-_NO_ENTRY = re.compile(r"\n[ \t]*+(?=[#\n])")
 _FILLER = '",;|`'
 _MOST_BLANKS = 20
-
-
-def check_count(count: int, where: str = "") -> None:
-    if count > MAX_INSTANCES:
-        raise InputError(
-            f"there are more than {MAX_INSTANCES:,} instances", "Use a random sample of them.", where=where
-        )
-
-
-def read_listing(path: Path) -> str:
-    """The text of a list, once its lines are known to be few enough."""
-    text = read_text(path)
-    if text.count("\n") >= MAX_INSTANCES:
-        text_in_lines = f"\n{text}\n"
-        check_count(text_in_lines.count("\n") - 1 - _NO_ENTRY.subn("", text_in_lines)[1], str(path))
-    return text
+check_count = check_instance_count
 
 
 def read_instance_list(

@@ -1,16 +1,16 @@
 """Parameter files: the classic ParamILS dialect and both PCS dialects, mixed line by line."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.declared import check_lines
+from aparamils.formats.limits import check_declarations
 from aparamils.formats.text import numbered_lines
 from aparamils.formats.units import refuse_decimal_comma
-from aparamils.space.expression import Compiler, Complain, Expression
+from aparamils.space.expression import Compiler, Complain, Expression, check_length
 from aparamils.space.hints import located, shown, suggestion
 from aparamils.space.parameter import MAX_VALUES, Choice, Parameter, Range, as_number
 from aparamils.space.space import Space, check_allows_default
@@ -40,7 +40,7 @@ _SHAPES = (
 
 def parse_pcs(text: str, source: str) -> Space:
     """`source` names the text in messages."""
-    check_lines(text, _DECLARES, source)
+    check_declarations(text, _DECLARES, source)
     reader = _Reader()
     for number, line in numbered_lines(text):
         with located(where := f"{source}:{number}"):
@@ -137,7 +137,10 @@ class _Reader:
         return _choice(name, items, default, kind) if braced else _range(name, items, default, kind, flags)
 
     def _activations(self, compiler: Compiler) -> dict[str, Expression]:
-        parts = defaultdict(list)
+        parts, lengths = defaultdict(list), Counter[str]()
+        for child, text, where in self._conditions:
+            lengths[child] += len(text.strip()) + len(" && ") * (child in lengths)
+            check_length(lengths[child], where)  # the lines of one child become one expression
         for child, text, where in self._conditions:
             if child not in compiler.index:
                 self._warnings.append(

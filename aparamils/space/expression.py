@@ -32,10 +32,12 @@ class Expression:
         return f"Expression({self.text!r})"
 
 
-def check_length(characters: int) -> None:
+def check_length(characters: int, where: str = "") -> None:
     if characters > MAX_EXPRESSION_LENGTH:
         raise InputError(
-            f"the expression is longer than {MAX_EXPRESSION_LENGTH:,} characters", "Split it into several."
+            f"the expression is longer than {MAX_EXPRESSION_LENGTH:,} characters",
+            "Split it into several.",
+            where=where,
         )
 
 

@@ -2,7 +2,7 @@ import pytest
 from legacy_kit import CORPUS, needs_corpus
 
 from aparamils import InputError, build_scenario
-from aparamils.formats import instance_lists, text
+from aparamils.formats import limits, text
 from aparamils.formats.instance_lists import read_instance_list
 
 
@@ -145,7 +145,7 @@ def test_limits_and_binary_files_are_refused(folder, monkeypatch):
         file.truncate(text.MAX_FILE_SIZE + 1)
     with pytest.raises(InputError, match="larger than 256 MB"):
         read_instance_list(path)
-    monkeypatch.setattr(instance_lists, "MAX_INSTANCES", 2)
+    monkeypatch.setattr(limits, "MAX_INSTANCES", 2)
     path.write_text("a\nb\nc")
     with pytest.raises(InputError, match="more than 2 instances"):
         read_instance_list(path)

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.declared import check_lines
+from aparamils.formats.limits import check_arrays, check_declarations
 
 _KEY = re.compile(r"""^\s*[{"']*\s*hyperparameters["']?\s*:|[{,]\s*"hyperparameters"\s*:""", re.MULTILINE)
 _FORGIVEN = re.compile(r"""(?P<kept>"(?:\\.|[^"\\\n])*+")|\u00a0|^[ \t]*+(?:```|//|#).*""", re.MULTILINE)
@@ -47,7 +47,8 @@ def of_object(space: Any) -> Any:
 
 
 def of_text(text: str, source: str) -> Any:
-    check_lines(text, _TYPED, source)
+    check_declarations(text, _TYPED, source)
+    check_arrays(text, source)
     text = _FORGIVEN.sub(lambda found: found["kept"] or " ", text)
     try:
         return _of_json(text, source) if re.match(r'\s*\{\s*"', text) else _of_yaml(text, source)

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 from aparamils.errors import InputError
-from aparamils.formats.declared import Declared, all_of, assemble, check_lines, never
+from aparamils.formats.declared import Declared, all_of, assemble, never
 from aparamils.formats.irace import domains
 from aparamils.formats.irace.domains import MADE_UP_BASELINE, with_legal_defaults
 from aparamils.formats.irace.syntax import Name, Node, RCall, names_in, parse_expression, statements
 from aparamils.formats.irace.translation import Translator
+from aparamils.formats.limits import check_declarations, place
 from aparamils.formats.text import numbered_lines
 from aparamils.formats.values import split
 from aparamils.space.configuration import Value
@@ -63,7 +64,7 @@ class ParameterFile:
         self.forbidden: list[Statement] = []
         self.warnings: list[str] = []
         head, *sections = _SECTION.split(text)
-        check_lines(head, _NAMED, source)
+        check_declarations(head, _NAMED, source)
         for number, line in numbered_lines(head):
             with located(where := f"{source}:{number}"):
                 self._declare(_COMMENT.sub(lambda found: "" if found["comment"] else found[0], line), where)
@@ -202,8 +203,7 @@ def parse_irace_parameters(text: str, source: str) -> Declared:
 def read_statements(text: str, source: str, first_line: int = 1) -> Sequence[Statement]:
     for statement in _STATEMENT.finditer(text):
         if len(statement[0]) > MAX_EXPRESSION_LENGTH:
-            with located(f"{source}:{first_line + text.count(chr(10), 0, statement.start())}"):
-                check_length(len(statement[0]))
+            check_length(len(statement[0]), place(text, statement.start(), source, first_line))
     return [(node, f"{source}:{number}") for number, node in statements(text, source, first_line)]
 
 

@@ -12,12 +12,14 @@ from itertools import product
 
 from aparamils.errors import InputError
 from aparamils.formats.declared import Text, all_of, any_of, one_of
-from aparamils.formats.irace.evaluation import Scalar, Vector, as_real, as_truth, evaluate
+from aparamils.formats.irace.evaluation import Scalar, Vector, as_real, as_text, as_truth, evaluate
 from aparamils.formats.irace.syntax import Name, Node, RCall, names_in
+from aparamils.space.expression import check_length
 from aparamils.space.hints import shown, suggestion
 from aparamils.space.parameter import Choice, Parameter
 from aparamils.space.terms import COMPARISONS
 
+_MOST_PARTS = 20
 _MOST_CASES = 10_000
 _MAYBE_NAN = re.compile(r"[/^]|(?:log\d*|sqrt|exp)\(")
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">": "<=", "<=": ">", ">=": "<"}
@@ -74,7 +76,11 @@ class Translator:
         """What holds exactly if R gives `wanted`; for NA, neither does."""
         names = [name for name in names_in(node) if name in self._parameters]
         choices = [p for p in map(self._parameters.get, names) if isinstance(p, Choice)]
-        if isinstance(node, RCall) and node.arguments and (len(names) > 1 or not choices):
+        if (members := self._listed_members(node, wanted)) is not None:
+            return self._has(choices[0], members)
+        is_long = isinstance(node, RCall) and (node.function == "!" or len(node.arguments) > _MOST_PARTS)
+        # Trying each value of one parameter gives the shortest text, but takes long on a test of many parts.
+        if isinstance(node, RCall) and node.arguments and (len(names) > 1 or not choices or is_long):
             if node.function == "!":
                 return self._test(node.arguments[0], not wanted)
             if node.function in ("&", "|"):
@@ -97,6 +103,23 @@ class Translator:
             here = [self._has(choice, [value]) for choice, value in zip(others, case, strict=True)]
             branches += [all_of([*here, self._has(last, values), rest]) for rest, values in by_rest.items()]
         return any_of(branches)
+
+    def _listed_members(self, node: Node, wanted: bool) -> list[str | None] | None:
+        """For `x == "a"` and `x %in% c(...)` on listed values, the cases that give `wanted`."""
+        match node:
+            case RCall("==" | "%in%" as function, (Name(name), other)) if not names_in(other):
+                choice, table = self._parameters.get(name), evaluate(other, {})
+                if (
+                    isinstance(choice, Choice)
+                    and None not in table
+                    and (function == "%in%" or len(table) == 1)
+                ):
+                    texts = dict.fromkeys(map(as_text, table))
+                    if wanted:
+                        return [text for text in texts if choice.find(text) == text]
+                    cases = self._cases(choice) if function == "%in%" else map(str, choice.values)
+                    return [case for case in cases if case not in texts]
+        return None
 
     def _cases(self, choice: Choice) -> list[str | None]:
         return [*map(str, choice.values), *[None] * (choice.name in self._conditional)]
@@ -176,6 +199,7 @@ class Translator:
             symbol = function * 2 if function in "&|" else function
             return "(" + f" {symbol} ".join(self._number(part, known) for part in arguments) + ")"
         parts = [self._number(part, known) for part in arguments]
+        check_length(sum(map(len, parts)))  # %% writes its operands twice
         if function in _CALCULATIONS and len(parts) == 2:
             return _CALCULATIONS[function].format(*parts)
         if function in _FUNCTIONS and len(parts) == 1:

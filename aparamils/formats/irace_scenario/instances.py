@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 from aparamils.errors import InputError
-from aparamils.formats.instance_lists import read_listing
 from aparamils.formats.irace_scenario.options import Options
+from aparamils.formats.limits import read_listing
 from aparamils.formats.tables.instances import folder_instances
 from aparamils.formats.text import missing_remedy, numbered_lines
 from aparamils.formats.values import split

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import replace
 from hashlib import blake2b
 from itertools import dropwhile
@@ -12,7 +12,8 @@ from typing import Any
 
 from aparamils.errors import InputError
 from aparamils.formats import values
-from aparamils.formats.instance_lists import check_count, read_instance_list
+from aparamils.formats.instance_lists import read_instance_list
+from aparamils.formats.limits import check_instance_count
 from aparamils.formats.tables.keys import INSTANCE_KEYS, Places, read_table
 from aparamils.formats.text import absolute, missing_remedy
 from aparamils.runs.records import Instance
@@ -30,8 +31,8 @@ def find_instances(spec: object, base: Path, directory: Path) -> InstanceSet:
             raise values.wrong_type(spec, "a glob, a folder or an array of names", '"instances/*.cnf"')
         names = _matches(os.path.expanduser(values.filled_text(spec)), base)
         return InstanceSet(tuple(map(Instance, rebased(names, base, directory))))
+    check_instance_count(len(spec) if isinstance(spec, Sized) else 0)
     items = values.array(lambda item: item)(spec)
-    check_count(len(items))
     entries = [_entry(item) for item in items]
     if not entries:
         raise InputError("the array names no instance", "Add some, or remove the key.")
@@ -124,7 +125,7 @@ def _matches(spec: str, base: Path) -> list[str]:
             "Check the path, which is relative to the scenario file. "
             'Names that are not files go in an array: ["a", "b"].',
         )
-    check_count(len(names))
+    check_instance_count(len(names))
     return names
 
 
@@ -144,7 +145,7 @@ def _glob(pattern: str, base: Path) -> Iterator[str]:
     count = 0
     for folder in _folders_below(tops, base):
         for name in _glob(glob.escape(folder) + rest, base):
-            check_count(count := count + 1)
+            check_instance_count(count := count + 1)
             yield name
 
 

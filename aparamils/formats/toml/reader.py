@@ -8,6 +8,7 @@ from typing import Any
 import tomli
 
 from aparamils.errors import InputError
+from aparamils.formats.limits import check_arrays, check_declarations
 from aparamils.formats.tables.keys import Places, normal
 from aparamils.formats.text import numbered_lines
 from aparamils.space.hints import shown
@@ -24,6 +25,7 @@ _KEY_PART = r"""[\w-]++|"[^"]*+"|'[^']*+'"""
 _KEY = rf"(?:{_KEY_PART})(?:\s*+\.\s*+(?:{_KEY_PART}))*+"
 _HEADER = re.compile(rf"\[\s*({_KEY})\s*\]\s*(?:#.*)?")
 _ASSIGNED = re.compile(rf"({_KEY})\s*=")
+_DEFAULT = re.compile(r"default[ \t]*+=")
 _POSITION = re.compile(r"\s*\(at (?:line (\d+), column (\d+)|end of document)\)")
 _CAUSES = (
     (r"[\u2018\u2019\u201c\u201d]", "Replace the curly quotes by straight ones."),
@@ -35,6 +37,8 @@ _CAUSES = (
 
 
 def read_toml(text: str, path: Path) -> tuple[dict[str, Any], Places]:
+    check_declarations(text, _DEFAULT, str(path))
+    check_arrays(text, str(path))
     return _parse(text, path), Places(partial(_describe, text, path))
 
 
