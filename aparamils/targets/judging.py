@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aparamils.runs.records import Status
 from aparamils.scenario.model import RunSpec
-from aparamils.targets.irace import IRACE_RESULT, REJECTED, read_irace_result
+from aparamils.targets.irace import IRACE_RESULT, REJECTED, bound_for, read_cost_and_time
 from aparamils.targets.numbers import finite_number
 from aparamils.targets.supervisor.messages import Outcome
 from aparamils.targets.template import Template
@@ -28,6 +28,8 @@ class Verdict(NamedTuple):
     reported: bool = False
     """Whether `runtime` is a wrapper's own figure."""
     detail: str = ""
+    charge: float | None = None
+    """The seconds that count towards the budget, where a target runner prints them beside its cost."""
 
 
 def describe_exit(code: int | None) -> str:
@@ -137,12 +139,23 @@ class Judge:
             return Verdict(Status.CRASH, measured, kind=outcome.error or exit_kind(outcome.exit_code))
         if (text := outcome.matches[0]) is None:
             return Verdict(Status.CRASH, measured, kind="no cost")
-        if (fields := read_irace_result(text, self._target, self._measure, captime)) is None:
+        if (numbers := read_cost_and_time(text)) is None:
             return Verdict(Status.CRASH, measured, kind="malformed cost and time", detail=text[:200])
-        verdict = self._of_report(Report(*fields), measured, captime)
-        # irace discards a rejected configuration. Under a time measure, a crash would cost only a penalty.
-        is_rejected = fields[0] == REJECTED and self._measure != "quality"
-        return verdict._replace(status=Status.WRONG) if is_rejected else verdict
+        cost, time = numbers
+        verdict = Verdict(Status.SUCCESS, measured if time is None else time, reported=time is not None)
+        if math.isinf(cost):
+            # irace discards the configuration. Under a time measure, a crash would cost only a penalty.
+            status = Status.CRASH if self._needs_value else Status.WRONG
+            return verdict._replace(status=status, kind=f"wrapper reported {REJECTED}")
+        if self._needs_value:
+            return verdict._replace(value=cost)
+        if cost < 0:
+            return verdict._replace(status=Status.CRASH, kind="a negative cost is no time", detail=text[:200])
+        if cost < (bound := bound_for(self._target, captime)) and cost <= captime:
+            return Verdict(Status.SUCCESS, cost, reported=True, charge=time)
+        # At the full bound, the cost may be the runner's own penalty.
+        own = cost if captime >= self._target.cutoff else None
+        return Verdict(Status.TIMEOUT, min(cost, bound) if time is None else time, own, reported=True)
 
     def _of_report(self, report: Report, measured: float, captime: float) -> Verdict:
         runtime = measured if report.runtime is None else report.runtime

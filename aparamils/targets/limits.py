@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from aparamils.errors import InputError
 from aparamils.scenario.model import RunSpec
+from aparamils.targets.irace import keeps_own_bound
 from aparamils.targets.supervisor.output import PIPE_SIZE
 from aparamils.targets.supervisor.proc import read
 
@@ -30,6 +31,8 @@ def run_limits(spec: RunSpec, captime: float) -> Limits:
     would put a false bound in the cache.
     """
     target = spec.target
+    if keeps_own_bound(target):
+        return Limits(math.inf, target.wall_limit or math.inf, False)
     cutoff = max(target.cutoff, captime)
     if math.isinf(cutoff):
         cutoff = 10 * captime + 10

@@ -82,7 +82,7 @@ class Results:
             verdict.status,
             verdict.runtime,
             captime,
-            verdict.runtime if verdict.reported else outcome.cpu,
+            verdict.charge or (verdict.runtime if verdict.reported else outcome.cpu),
             outcome.wall,
             verdict.value,
             verdict.answer,

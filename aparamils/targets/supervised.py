@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aparamils.runs.records import RunRequest, RunResult
+from aparamils.runs.records import RunRequest, RunResult, Status
 from aparamils.scenario.model import RunSpec
 from aparamils.targets.answers import answer_form
+from aparamils.targets.irace import is_no_time
 from aparamils.targets.limits import Limits, grace, pipe_size, run_limits
 from aparamils.targets.pool import Pool
 from aparamils.targets.results import Results
@@ -93,14 +94,29 @@ class SupervisedRunner(ABC):
     async def close(self) -> None:
         await self.pool.close()
 
+    def _refutes_guess(self, request: RunRequest, outcome: Outcome) -> bool:
+        """Whether an irace runner's cost, which was taken for a time, is none."""
+        target = self._target
+        if not target.wrapper or target.measure_guessed_for != request.values:
+            return False
+        text = outcome.matches[0] if target.wrapper_style == "irace" and outcome.exit_code == 0 else None
+        return text is not None and request.captime >= target.cutoff and is_no_time(text, target.cutoff)
+
     async def _measure(self, request: RunRequest, order: Order, slot: int) -> RunResult:
         """An attempt that starved is thrown away, and costs nothing."""
-        starved = 0
+        starved, retries, wasted = 0, self._target.retries, 0.0
         while True:
             outcome = await self.pool.run(order, slot)
             if outcome.unusable:
                 raise self._refusal(outcome)
             result = self._results.result(request, self._interpret(outcome))
+            if result.status is Status.CRASH and retries:
+                retries, wasted = retries - 1, wasted + result.cpu + result.overhead
+                continue
+            if wasted:
+                result = replace(result, overhead=result.overhead + wasted)
+            if self._refutes_guess(request, outcome):
+                result = replace(result, warning=WRONG_GUESS)
             if not self._starvation.decided(order, outcome, result):
                 self._starvation.note_fair_run()
                 return replace(result, starved=starved) if starved else result
