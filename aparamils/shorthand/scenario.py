@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError
-from aparamils.formats.instance_lists import check_count
-from aparamils.formats.load import override
+from aparamils.formats.limits import check_instance_count
 from aparamils.formats.tables.assembly import from_tables
 from aparamils.formats.tables.keys import TABLES, Places
 from aparamils.scenario.model import Scenario
 from aparamils.shorthand.domains import parameter_table
-from aparamils.shorthand.keywords import Problem
 from aparamils.space.hints import located, nearest, shown
 from aparamils.targets.supervisor.worker.arguments import FUNCTION_ORDER, Signature
 from aparamils.targets.supervisor.worker.checking import never_returns_a_value
@@ -151,7 +149,7 @@ def _named(given: Any, keyword: str, objects: dict[str, object]) -> list[str]:
     known = {id(thing): name for name, thing in objects.items()}
     names: list[str] = []
     for key, thing in given.items() if isinstance(given, Mapping) else enumerate(given):
-        check_count(len(names) + 1)
+        check_instance_count(len(names) + 1)
         name = _label(key if isinstance(given, Mapping) else thing) or known.get(id(thing), "")
         if not name or not _is_same(objects.get(name, thing), thing):
             name = f"{keyword}[{shown(key) if isinstance(given, Mapping) else key}]"
