@@ -14,14 +14,18 @@ if TYPE_CHECKING:
     from aparamils.session.events import Incumbent
     from aparamils.session.reading import StoredSession
     from aparamils.session.result import Result
+    from aparamils.shorthand.domains import Categorical, Float, Int
     from aparamils.validation.validation import Validation
 
 
 __all__ = [
     "Ablation",
     "AparamilsError",
+    "Categorical",
+    "Float",
     "Incumbent",
     "InputError",
+    "Int",
     "Result",
     "Scenario",
     "StoreError",
@@ -48,6 +52,7 @@ _HOMES = {
     "formats.load": ("build_scenario", "load_scenario"),
     "scenario.model": ("Scenario",),
     "session.events": ("Incumbent",),
+    "shorthand.domains": ("Categorical", "Float", "Int"),
     "session.result": ("Result",),
 }
 

@@ -24,6 +24,9 @@ def test_the_public_names():
         "validate",
     }
     assert set(aparamils.__all__) == errors | functions | {
+        "Categorical",
+        "Float",
+        "Int",
         "Incumbent",
         "Result",
         "Scenario",
@@ -49,12 +52,12 @@ def test_a_result_holds_the_evidence_and_matches_the_files(toy):
     assert table.instance.str.startswith("train/").all()
 
 
-def test_the_library_is_silent_and_leaves_no_trace(toy, capfd, monkeypatch, tmp_path):
+def test_the_library_only_logs_its_warnings_and_leaves_no_trace(toy, capfd, caplog, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     handlers = [signal.getsignal(number) for number in signal.Signals]
     children = psutil.Process().children()
     toy.tune(runs=10, out=None, workers=99)
-    assert capfd.readouterr() == ("", "")
+    assert capfd.readouterr() == ("", "") and "99 workers exceed" in caplog.text
     assert handlers == [signal.getsignal(number) for number in signal.Signals]
     assert (list(tmp_path.iterdir()), psutil.Process().children()) == ([toy.folder], children)
 
