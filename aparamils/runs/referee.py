@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -101,6 +101,16 @@ class Referee:
         if result.answer and self._is_undecided(result.answer):
             return replace(result, status=Status.TIMEOUT, captime=self.cutoff, value=None, answer="")
         return result
+
+    def marked(self, results: Mapping[RunKey, RunResult]) -> dict[RunKey, RunResult]:
+        """With each wrong run marked, and each disputed one as a crash. Unlike `review`, it leaves the other
+        runs of a wrong configuration alone.
+        """
+        statuses = dict.fromkeys(self._disputed, Status.CRASH)
+        statuses |= {(run.configuration_id, run.pair): Status.WRONG for run in self.wrong_runs()}
+        return {
+            k: replace(r, status=statuses[k], value=None) if k in statuses else r for k, r in results.items()
+        }
 
     def is_wrong(self, configuration: Configuration) -> bool:
         return configuration.id in self._wrong

@@ -27,6 +27,8 @@ from aparamils.store.folder import SessionFolder
 from aparamils.store.session_database import ImportedRow, SessionDatabase
 from aparamils.wording import count
 
+Imports = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 ALL_INSTANCES = Instance("(all instances)")
 """Stands for the instance where a file has one cost for the whole set."""
 _MOST_REASONS = 8
@@ -55,11 +57,12 @@ class Matcher:
                 # A short form that two names share matches neither.
                 if (other := known.setdefault(spelling, instance)) and other.name != instance.name:
                     known[spelling] = None
-        self._pair = cache(self._find_pair)
+        self.pair = cache(self._find_pair)
+        """Of an instance's name and a seed. Raises UnusableRow."""
 
     def run(self, row: ImportedRun) -> Run:
         """Raises UnusableRow."""
-        pair = self._pair(row.instance, row.seed)
+        pair = self.pair(row.instance, row.seed)
         return Run(row.configuration, pair, as_result(self._scenario, row), Origin.IMPORTED)
 
     def _spellings(self, name: str) -> list[str]:
@@ -82,8 +85,14 @@ class Matcher:
         return Pair(instance, seed)
 
 
-def read_import(path: Path, scenario: Scenario) -> Import:
-    """Blocks. A file of which nothing can be used is an error, since that is never what was meant."""
+def read_imports(given: Imports, scenario: Scenario) -> list[Import]:
+    """Blocks."""
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    return [_read_import(Path(path).expanduser(), scenario) for path in paths]
+
+
+def _read_import(path: Path, scenario: Scenario) -> Import:
+    """A file of which nothing can be used is an error, since that is never what was meant."""
     found = _read_folder(path, scenario) if path.is_dir() else read_results(path, scenario.space)
     matcher, runs = Matcher(scenario), []
     for row in found.runs:

@@ -59,10 +59,12 @@ class Recorder:
         self._costs_of: tuple[Configuration, int, Pair] | None = None
         """The incumbent, the number of revisions, and the last pair for which `_costs` hold."""
 
-    def new_context(self, workers: int, inherited: Sequence[Configuration] = ()) -> Context:
+    def new_context(
+        self, workers: int, inherited: Sequence[Configuration], *, resumes: bool = True
+    ) -> Context:
         """For a search that carries on from the state. `inherited` is the result of one that it replaces."""
         context, state = Context(self._scenario, self.history, self.ledger, workers), self.state
-        if state.incumbent and (state.totals.executed or state.totals.cached):
+        if resumes and state.incumbent and (state.totals.executed or state.totals.cached):
             incumbent = self._space.complete(state.incumbent.assignment)
             context.resume(incumbent, state.incumbent.runs, {p.configuration: p.runs for p in state.front})
         for configuration in context.resumed:

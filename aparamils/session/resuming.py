@@ -115,11 +115,10 @@ def open_search(
                 facts |= dict.fromkeys(TEST_FACTS)
         if reason:
             shelf = folder.shelve(with_cache=False)
-            start = "tries the earlier result first, and reuses" if inherited else "reuses"
-            warn(
-                f"Starting a new search, because {reason}. It {start} every cached run "
-                f"that is still valid. The earlier result is kept in {shelf}."
-            )
+            steps = ["tries the earlier result first"] * bool(inherited)
+            steps += ["reuses every cached run that is still valid"] * (subject.target != ASKED)
+            start = f" It {', and '.join(steps)}." if steps else ""
+            warn(f"Starting a new search, because {reason}.{start} The earlier result is kept in {shelf}.")
     database = SessionDatabase(folder.database)
     database.write(Changes(facts=facts))
     prune(folder.functions, scenario.target.function, scenario.answer and scenario.answer.check)

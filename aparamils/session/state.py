@@ -98,7 +98,7 @@ class State:
                 "feasible": self.feasible,
                 "comparison": self.comparison and list(asdict(self.comparison).values()),
                 "front": [
-                    (_spelled(p.configuration, space), p.cost, dict(p.metrics), p.runs) for p in self.front
+                    (spelled(p.configuration, space), p.cost, dict(p.metrics), p.runs) for p in self.front
                 ],
             },
         }
@@ -122,11 +122,11 @@ def new_incumbent(configuration: Configuration, space: Space, **numbers: Any) ->
 
 
 def incumbent_to_json(incumbent: Incumbent, space: Space) -> dict[str, Any]:
-    spelled = _spelled(space.complete(incumbent.assignment), space)
-    return {name: getattr(incumbent, name) for name in INCUMBENT_NUMBERS} | {"assignment": spelled}
+    values = spelled(space.complete(incumbent.assignment), space)
+    return {name: getattr(incumbent, name) for name in INCUMBENT_NUMBERS} | {"assignment": values}
 
 
-def _spelled(configuration: Configuration, space: Space) -> dict[str, str]:
+def spelled(configuration: Configuration, space: Space) -> dict[str, str]:
     return dict(zip(space.index, map(spell, configuration.assignment), strict=True))
 
 

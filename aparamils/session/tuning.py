@@ -1,6 +1,5 @@
 """Sets a session up: the folder, the cache, the target and the search to carry on."""
 
-from collections.abc import Sequence
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from aparamils.runs.budget import Stop
 from aparamils.scenario.model import Scenario
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.events import Observer
-from aparamils.session.importing import read_import
+from aparamils.session.importing import Imports, read_imports
 from aparamils.session.result import Result
 from aparamils.session.resuming import Subject, choose_cache, earlier_cpu_model, open_search
 from aparamils.session.session import Session
@@ -34,7 +33,7 @@ async def run_session(
     with_runs: bool = False,
     cluster: Any = None,
     keep_output: bool = False,
-    imports: Sequence[Path] = (),
+    imports: Imports = (),
 ) -> Result:
     """Tune, then validate. The result's `runs` can be large, and stay empty unless `with_runs`."""
     require_parameters(scenario)
@@ -44,7 +43,7 @@ async def run_session(
     session: Session | None = None
     is_idle, early = scenario.budget.runs == 0, list[str]()
     # Before anything is set aside, since one of them may be this very folder.
-    imported = [await run_sync(read_import, path, scenario, abandon_on_cancel=True) for path in imports]
+    imported = await run_sync(read_imports, imports, scenario, abandon_on_cancel=True) if imports else []
 
     def warn(text: str) -> None:
         (session.recorder.warn if session else observer.warning)(text)

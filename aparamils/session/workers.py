@@ -45,8 +45,7 @@ def new_referee(scenario: Scenario) -> Referee:
 
 
 def require_target(scenario: Scenario) -> None:
-    target = scenario.target
-    if not (target.command or target.wrapper or target.function is not None):
+    if not (scenario.target.command or scenario.target.wrapper or scenario.target.function):
         raise InputError(
             "there is no command, wrapper or function to run",
             'Add a line such as command = "solver {params} {instance}" under [target]. '
