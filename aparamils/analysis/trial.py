@@ -7,6 +7,7 @@ from aparamils.errors import TargetError
 from aparamils.runs.records import RunRequest, RunResult, Status
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.pairs import PairList
+from aparamils.session.workers import require_target
 from aparamils.targets.answers import brief, follows_sat_convention
 from aparamils.targets.diagnosis import remedy
 from aparamils.targets.runner import open_runner
@@ -22,6 +23,7 @@ def first_request(scenario: Scenario) -> RunRequest:
 
 
 async def run_trial(scenario: Scenario) -> "Trial":
+    require_target(scenario)
     request = first_request(scenario)
     async with open_runner(scenario.spec, 1) as runner:
         return Trial(scenario, request, await runner.run(request))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from argparse import SUPPRESS, Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
@@ -49,6 +50,8 @@ def build_parser() -> ArgumentParser:
     command("init", OWN_PARSERS["init"], add_init_arguments)
     command("check", "describe a scenario or parameter file, and try one run", _check)
     command("run", "tune, then test the result against the default", _run)
+    command("ask", "print runs for you to do elsewhere, one JSON line for each", _ask)
+    command("tell", "record the result of a run that `ask` printed", _tell)
     command("status", "show where a session stands, also while it runs", _status)
     command("validate", "test a session's result, two configurations or two builds; a gate for CI", _validate)
     command("ablate", "find which of the changed parameters matter", _ablate)
@@ -84,7 +87,7 @@ def _run(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("budget (the first limit reached ends the search)").add_argument
     add("--wall", metavar="TIME", help="elapsed time")
     add("--cpu", metavar="TIME", help="CPU time of the target")
-    add("--runs", type=int, metavar="N", help="target runs")
+    add("--runs", type=int, metavar="N", help="target runs; 0 runs nothing new")
     add("--cutoff", metavar="TIME", help="the limit of one run (the scenario's; for a profile, measured)")
     add("--goal", metavar="COST", help="a cost that is good enough")
     add("--patience", metavar="TIME", help="time without a better incumbent")
@@ -114,9 +117,41 @@ def _run(parser: ArgumentParser) -> None:
     add("--out", type=_path, metavar="DIR", help="the session's folder; resumes it (aparamils-out/NAME)")
     add("--cache", type=_path, metavar="FILE", help="a run cache to share (DIR/cache.sqlite)")
     add("--fresh", action="store_true", help="start a new search instead of resuming")
+    _import_flag(add)
     add("--keep-output", action="store_true", help="keep the end of each run's output in DIR/output")
     _output_flags(parser)
     _irace_flags(parser)
+
+
+def _ask(parser: ArgumentParser) -> None:
+    parser.epilog = "It prints nothing if the session is finished, or must first be told something."
+    add = parser.add_argument
+    add("scenario", type=_path, metavar="SCENARIO", help="it needs no command")
+    add("--out", type=_path, metavar="DIR", help="the session's folder (aparamils-out/NAME)")
+    add("--count", type=int, default=1, metavar="N", help="the most trials to print (1)")
+    add("--runs", type=int, metavar="N", help="budget of results")
+    add("--wall", metavar="TIME", help="budget of time since the first call")
+    add("--cpu", metavar="TIME", help="budget of the runs' seconds")
+    add("--strategy", choices=["guided", "focused", "basic", "random", "simple"], help="how to search")
+    add("--seed", type=int, metavar="N", help="the seed of the search")
+    add("--no-validate", action="store_true", help="skip the test against the default")
+    add("--validation-runs", type=int, metavar="N", help="test pairs (100)")
+    _import_flag(add)
+    add("--fresh", action="store_true", help="start a new search instead of carrying on")
+
+
+def _tell(parser: ArgumentParser) -> None:
+    parser._negative_number_matcher = re.compile(r"-([\d.]|inf|nan)", re.I)  # argparse takes -1e-5 for a flag
+    add = parser.add_argument
+    add("folder", type=_path, metavar="DIR", help="the folder that `ask` wrote to")
+    add("id", type=int, metavar="ID", help="the trial's id")
+    add("cost", nargs="?", metavar="COST", help="a number, or a JSON object; for a time, the seconds")
+    add("--status", choices=["success", "timeout", "crash", "memout", "wrong", "lost"], help="how it ended")
+
+
+def _import_flag(add: Callable[..., object]) -> None:
+    purpose = "start from a session's folder, a CSV of runs, or SMAC3's or Optuna's results"
+    add("--import", dest="imports", action="append", type=_path, metavar="FILE", help=purpose)
 
 
 def _check(parser: ArgumentParser) -> None:

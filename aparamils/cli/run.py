@@ -66,6 +66,7 @@ def execute(arguments: Namespace) -> int:
                 stop=stop,
                 cluster=arguments.cluster,
                 keep_output=arguments.keep_output,
+                imports=arguments.imports or (),
             )
         return result, stop.reason == "interrupted"
 
