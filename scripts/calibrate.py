@@ -173,49 +173,62 @@ def verdicts(arguments: argparse.Namespace) -> None:
     )
 
 
-def gate_once(
-    rng: np.random.Generator, requirement: Requirement, slowdown: float, instances: int, carriers: int
-) -> tuple[str, int]:
-    """The decision and its pairs, under 5% noise. The first `carriers` instances carry the whole slowdown."""
-    times = np.exp(rng.normal(0, 1, instances))
-    slower = times * (1 + (np.arange(instances) < carriers) * slowdown * times.sum() / times[:carriers].sum())
-    order = np.concatenate([rng.permutation(instances) for _ in range(math.ceil(200 / instances))])
-    old, new = ((each[order] * rng.normal(1, 0.05, len(order))).tolist() for each in (times, slower))
-    for size, share in looks(200):
-        decision = decide(MEAN_TIME, requirement, old[:size], new[:size], share)
-        if decision == "worse" or (decision == "passed" and size >= min(instances, FEWEST_TIMED)):
-            break
-    return decision, size
+class Case(NamedTuple):
+    """A new build under 5% noise, with the most of its tests that may pass, and the most that may fail."""
+
+    requirement: Requirement
+    slowdown: float
+    instances: int
+    passing: float = 1.0
+    failing: float = 1.0
+    carriers: int | None = None
+    """How many instances carry the whole slowdown, if not all do."""
+    spread: float = 1.0
+    """Of the logarithms of the instances' times."""
+
+    def simulate(self, rng: np.random.Generator) -> tuple[str, int]:
+        """The decision, and after how many pairs."""
+        times = np.exp(rng.normal(0, self.spread, self.instances))
+        slower = times.copy()
+        slower[: self.carriers] *= 1 + self.slowdown * times.sum() / times[: self.carriers].sum()
+        order = np.concatenate([rng.permutation(len(times)) for _ in range(math.ceil(200 / len(times)))])
+        old, new = ((each[order] * rng.normal(1, 0.05, len(order))).tolist() for each in (times, slower))
+        for size, share in looks(200):
+            decision = decide(MEAN_TIME, self.requirement, old[:size], new[:size], share)
+            if decision == "worse" or (decision == "passed" and size >= min(len(times), FEWEST_TIMED)):
+                break
+        return decision, size
+
+
+NO_WORSE, BETTER = Requirement("no-worse", 0.05), Requirement("better")
+CASES = [
+    *(Case(NO_WORSE, 0.0, size, failing=0.05) for size in (1, 20, 200)),
+    Case(NO_WORSE, 0.0, 20, failing=0.05, spread=2.0),
+    Case(NO_WORSE, 0.05, 20, passing=SIGNIFICANCE / 2),
+    *(Case(NO_WORSE, 0.1, size, passing=0.01) for size in (1, 20, 200)),
+    Case(NO_WORSE, 0.1, 20, passing=0.01, carriers=1),
+    Case(NO_WORSE, 0.1, 200, carriers=10),
+    Case(BETTER, 0.0, 20, passing=SIGNIFICANCE / 2),
+    Case(BETTER, -0.05, 20),
+]
 
 
 def gates(arguments: argparse.Namespace) -> None:
-    title = "The gate, with 5% noise, a margin of 5% and 200 pairs at most; in %"
-    table = Table(
-        title, "Required", "The new build", "Instances", "Passes", "Worse", "Could not tell", "Median pairs"
-    )
-    no_worse, better, tests = Requirement("no-worse", 0.05), Requirement("better"), arguments.tests
-    # Each with the most that may pass, and the most that may fail.
-    for requirement, slowdown, instances, carriers, passing, failing in [
-        *((no_worse, 0.0, size, size, 1.0, 0.05) for size in (1, 20, 200)),
-        (no_worse, 0.05, 20, 20, SIGNIFICANCE / 2, 1.0),
-        *((no_worse, 0.1, size, size, 0.01, 1.0) for size in (1, 20, 200)),
-        (no_worse, 0.1, 20, 1, 0.01, 1.0),
-        (no_worse, 0.1, 200, 10, 1.0, 1.0),
-        (better, 0.0, 20, 20, SIGNIFICANCE / 2, 1.0),
-        (better, -0.05, 20, 20, 1.0, 1.0),
-    ]:
-        rng = generator(requirement.kind, slowdown, instances, carriers)
-        decisions, sizes = zip(
-            *(gate_once(rng, requirement, slowdown, instances, carriers) for _ in range(tests)), strict=True
+    title, tests = "The gate, with 5% noise, a margin of 5% and 200 pairs at most; in %", arguments.tests
+    heads = "Required", "The new build", "Instances", "Passes", "Worse", "Could not tell", "Median pairs"
+    table = Table(title, *heads)
+    for case in CASES:
+        rng = generator(case)
+        decisions, sizes = zip(*(case.simulate(rng) for _ in range(tests)), strict=True)
+        passed, worse, open_ = (decisions.count(each) / tests for each in ("passed", "worse", "undecided"))
+        change = f"{abs(case.slowdown):.0%} {'slower' if case.slowdown > 0 else 'faster'}"
+        build = (change if case.slowdown else "unchanged") + f", all of it on {case.carriers}" * bool(
+            case.carriers
         )
-        passed, worse, undecided = (
-            decisions.count(each) / tests for each in ("passed", "worse", "undecided")
-        )
-        build = f"{abs(slowdown):.0%} {'slower' if slowdown > 0 else 'faster'}" if slowdown else "unchanged"
-        build += f", all of it on {carriers}" * (carriers < instances)
-        table.percent(1 - passed, tests, failing)
-        figures = table.percent(passed, tests, passing), table.percent(worse), table.percent(undecided)
-        table.row(requirement.kind, build, instances, *figures, f"{median(sizes):.0f}")
+        table.percent(1 - passed, tests, case.failing)
+        figures = table.percent(passed, tests, case.passing), table.percent(worse), table.percent(open_)
+        instances = f"{case.instances}{', very unequal' * (case.spread > 1)}"
+        table.row(case.requirement.kind, build, instances, *figures, f"{median(sizes):.0f}")
 
 
 def results(names: Iterable[str], default: Floats, tested: Floats) -> list[Paired]:

@@ -6,21 +6,22 @@ import os
 from aparamils.runs.records import Instance, RunResult, Status
 from aparamils.scenario.model import InstanceSet, Scenario
 from aparamils.targets.answers import has_answers
-from aparamils.validation.findings import FEWEST_UNITS
+from aparamils.validation.effect import needed_units
 from aparamils.wording import count, duration, metric_value
 
 _START_UP = 0.01
 _FEWEST_RUNS = 50
+_SAFE_INSTANCES = 40
 _RUNS_PER_PARAMETER = 10
-_LIMITS = ("wall", "cpu", "runs", "iterations", "goal", "patience")
+_LIMITS = ("wall", "cpu", "runs", "iterations", "goal", "patience", "patience_runs")
 
 
 def advise(scenario: Scenario, trial: RunResult | None, workers: int) -> list[str]:
     """`workers` is the number of runs that fit at once."""
+    is_tuned = bool(scenario.space.parameters)  # or else it is only for `validate`
     advice = [
         _on_cutoff(scenario, trial),
-        _on_budget(scenario, trial, workers),
-        _on_test_instances(scenario),
+        *([_on_budget(scenario, trial, workers), _on_test_instances(scenario)] if is_tuned else []),
         _on_seeds(scenario),
         _on_answers(scenario, trial),
         *_on_constraints(scenario, trial),
@@ -94,10 +95,11 @@ def _on_test_instances(scenario: Scenario) -> str:
             f"Test instances are also training instances ({len(shared):,} of {len(test):,}, such as "
             f"{os.path.basename(min(shared)[0])}), so the test will flatter the result. Keep the sets apart."
         )
-    if len(test) < FEWEST_UNITS:
+    if len(test) < (needed := needed_units(scenario.scorer)):
+        safe = max(_SAFE_INSTANCES, 2 * needed)
         return (
             f"With {count(len(test), 'test instance')}, the test cannot show that a gain carries over to "
-            f"others. That takes at least {FEWEST_UNITS}, and 20 or more are better."
+            f"others. That takes at least {needed}, and {safe} or more are better."
         )
     return ""
 

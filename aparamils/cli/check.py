@@ -150,6 +150,7 @@ def _scenario_rows(scenario: Scenario, workers: int) -> list[tuple[str, str]]:
         ("Instances", f"{facts['train_instances']:,} training, {facts['test_instances']:,} test"),
         ("Objective", f"{'maximise' if objective.maximize else 'minimise'} {facts['objective']}"),
         ("Subject to", "; ".join(objective.subject_to)),
+        ("On each instance", "; ".join(objective.subject_to_each)),
         ("Versus", objective.versus or ""),
         ("Answer", answer_source(scenario)),
         ("Cutoff", duration(scenario.target.cutoff)),

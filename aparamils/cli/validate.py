@@ -24,6 +24,7 @@ from aparamils.session.retest import (
     retest,
     retest_scenario,
 )
+from aparamils.space.hints import shown
 from aparamils.validation.findings import Findings
 from aparamils.wording import duration
 
@@ -78,23 +79,21 @@ def named_values(
     """Parameters that no word names keep their defaults, or the values of `incumbent` or of a folder."""
     if words is None:
         return None
+    scenario = source.scenario if isinstance(source, StoredSession) else source
     base: dict[str, Any] = {}
     named = []
-    for word in words:
-        if word == "incumbent":
-            if not isinstance(source, StoredSession):
-                raise InputError(
-                    "a scenario has no incumbent", "Name a session's folder instead.", where=flag
-                )
+    for word in (word for word in words if word != "default"):
+        if word == "incumbent" and isinstance(source, StoredSession):
             base = dict(source.require_incumbent().active)
-        elif word != "default" and (
-            os.path.isdir(os.path.expanduser(word)) or ("=" not in word and os.sep in word)
-        ):
-            base = recommended_values(
-                word, source.scenario if isinstance(source, StoredSession) else source, warn
-            )
-        elif word != "default":
+        elif word == "incumbent":
+            raise InputError("a scenario has no incumbent", "Name a session's folder instead.", where=flag)
+        elif os.path.isdir(os.path.expanduser(word)):
+            base = recommended_values(word, scenario, warn)
+        elif "=" in word:
             named.append(word)
+        else:
+            remedy = "Write NAME=VALUE, or the folder of a session."
+            raise InputError(f"{shown(word)} gives no value, and is no folder", remedy, where=flag)
     return base | assignments(named, flag)
 
 

@@ -67,7 +67,9 @@ def compare(
     wrong = sum(each.incumbent.status is Status.WRONG for each in results)
     effect, ranks = _NO_EFFECT, SignedRanks(1.0, 0)
     if sound and not wrong:
-        effect = measure_effect(scorer, default, incumbent, units, has_failed=has_failed, share=share)
+        effect = measure_effect(
+            scorer, default, incumbent, units, has_failed=has_failed, share=share, extrapolate=not by_run
+        )
         ranks = _wilcoxon(scorer, default, incumbent, units)
     outcome = "wrong" if wrong else "default" if same else _outcome(effect, ranks)
     if not wrong and not any(scorer.solved(a) or scorer.solved(b) for _, a, b in results):

@@ -48,11 +48,12 @@ def measure_effect(
     *,
     has_failed: bool = False,
     share: float = 1.0,
+    extrapolate: bool = True,
 ) -> Effect:
     """The costs are `Scorer.cost`s, and `units` numbers each pair's instance from 0.
 
     `has_failed` says that one of the two is known to have failed on some other pair. `share` is this
-    test's part of the significance level.
+    test's part of the significance level. Without `extrapolate`, no harder instance is supposed to exist.
     """
     a, b = np.asarray(default, float), np.asarray(incumbent, float)
     whole = scorer.score(default), scorer.score(incumbent)
@@ -61,7 +62,7 @@ def measure_effect(
     is_ratio = finite and scorer.objective.measure in RATIO_MEASURES and min(s.cost for s in whole) > 0
 
     is_mean, size = scorer.objective.statistic in ("mean", "adj_mean"), max(units) + 1
-    unseen = _unseen_instance(scorer, a, b, size, gain) if is_mean and finite else None
+    unseen = _unseen_instance(scorer, a, b, size, gain) if is_mean and finite and extrapolate else None
     supposed = round(len(a) / size) if unseen and _is_contested(a, b) else 0
     sides = [
         np.append(costs, [cost] * supposed) for costs, cost in zip((a, b), unseen or (0, 0), strict=True)

@@ -82,16 +82,16 @@ def _point(
     scenario, scorer = sitting.scenario, sitting.scenario.scorer
     runs = [(pair, row[point]) for pair, row in rows.items()]
     solved = [row for row in rows.values() if scorer.solved(row[point])]
-    means, default_means = (metric_means([row[c] for row in solved]) for c in (point, scenario.space.default))
+    observed = [(pair.instance, row[point], row[scenario.space.default]) for pair, row in rows.items()]
     sign = find_sign(habits, outputs_of(runs), states_cost=states_cost(scenario)) if habits else None
     return PointResult(
         point.id,
         {name: plain(value) for name, value in point.active.items()},
         scorer.reported(scorer.score([scorer.cost(result, pair.instance) for pair, result in runs])),
-        means,
+        metric_means([row[point] for row in solved]),
         failures=len(rows) - len(solved),
         wrong=sitting.broker.referee.is_wrong(point),
-        feasible=all(each.holds(means, default_means) for each in scenario.constraints),
+        feasible=all(each.violation_on(observed) <= 0 for each in scenario.constraints),
         # Along a trade-off the result may rightly change, but the run must still end as the default's does.
         suspect=sign.text if sign and sign.kind == "contradicts" and sign.about_status else "",
     )

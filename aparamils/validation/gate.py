@@ -58,7 +58,7 @@ def decide(
             a + (requirement.margin + _TIE) * (abs(a) or _TIE * scale) if a < math.inf else a for a, _ in kept
         ]
         tested = [b for _, b in kept]
-    found = measure_effect(scorer, default, tested, range(len(default)), share=share)
+    found = measure_effect(scorer, default, tested, range(len(default)), share=share, extrapolate=False)
     return "undecided" if found.p_value >= SIGNIFICANCE else "passed" if found.direction > 0 else "worse"
 
 
