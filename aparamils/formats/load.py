@@ -78,7 +78,7 @@ def read_file(
 
 def build_scenario(
     *,
-    target: Table,
+    target: Table | None = None,
     parameters: Table | Any | None = None,
     space: Table | None = None,
     objective: Table | None = None,

@@ -87,6 +87,11 @@ class Target:
     measure_guessed_for: Mapping[str, Value] | None = field(default=None, compare=False, repr=False)
     """If the measure is a guess between a time and a cost: the values whose run settles it."""
 
+    @property
+    def is_program(self) -> bool:
+        """If not, it is a function, or its runs are done elsewhere and told."""
+        return bool(self.command or self.wrapper)
+
 
 @dataclass(frozen=True)
 class Answer:

@@ -34,7 +34,9 @@ def from_tables(
     warnings = check_target_keys(tables["target"], places)
     target = _target(tables["target"], base, places)
     target = replace(target, timed_by_default="measure" not in tables["objective"])
-    declared = read_space(given.get("parameters"), tables["space"], base, places, target.function is not None)
+    if not (target.is_program or target.function or "cutoff" in tables["target"]):
+        tables["objective"] = {"measure": "quality", **tables["objective"]}  # what is told is a cost
+    declared = read_space(given.get("parameters"), tables["space"], base, places, not target.is_program)
     space, target = declared.space, replace(target, param_args=declared.args, param_formats=declared.formats)
     objective, metrics = read_objective(tables["objective"], given.get("metrics", {}), target, places)
     train, test = read_instances(tables["instances"], base, target, places, for_tuning=bool(space.parameters))

@@ -34,11 +34,7 @@ def check_target_keys(keys: Collection[str], places: Places) -> list[str]:
     """Returns warnings."""
     kinds = [kind for kind in _KINDS if kind in keys]
     if not kinds:
-        raise places.error(
-            "target",
-            "there is no command, wrapper or function to run",
-            'Add a line such as command = "solver {params} {instance}" under [target].',
-        )
+        return []  # its runs are told, or imported; whatever would start one refuses it
     if len(kinds) > 1:
         raise places.error(f"target.{kinds[1]}", f"{' and '.join(kinds)} exclude each other", "Keep one.")
     if "stdin" in keys and kinds == ["function"]:

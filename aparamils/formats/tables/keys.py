@@ -85,7 +85,7 @@ TABLES: Mapping[str, Keys] = {
     "budget": {
         "wall": parse_duration,
         "cpu": parse_duration,
-        "runs": values.whole(1),
+        "runs": values.whole(0),
         "iterations": values.whole(1),
         "min_charge": lambda given: (
             0.0 if given in (0, "0") and given is not False else parse_duration(given)

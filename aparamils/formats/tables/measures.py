@@ -105,7 +105,7 @@ def _metric(name: object, given: object, target: Target, places: Places) -> Metr
         sources = [key for key in _METRIC_SOURCES if entry.get(key)]
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} exclude each other", "Keep one.")
-        if target.function is None and not sources:
+        if target.is_program and not sources:
             raise InputError("a metric needs pattern, output_size or file_size", f"Write {_METRIC_EXAMPLES}.")
         if target.function is not None and sources:
             raise InputError(
@@ -120,7 +120,7 @@ def _require(name: str, metrics: dict[str, Metric], target: Target, also: tuple[
     known = [*also, *_BUILT_IN, *metrics]
     if name in known:
         return
-    is_open = target.function is not None and METRIC_NAME.fullmatch(name) and name not in _RESERVED
+    is_open = not target.is_program and METRIC_NAME.fullmatch(name) and name not in _RESERVED
     close = get_close_matches(name[:200].lower(), known, n=1, cutoff=0.8 if is_open else 0.6)
     if is_open and not close:
         metrics[name] = Metric()
