@@ -18,7 +18,7 @@ def execute(arguments: Namespace) -> int:
         return 0
     spent = f"{session.done:.0%} of its budget"
     if state == "running":
-        text = f"is running, and has spent {spent}" if is_searching else "is running its test"
+        text = "is running its test" if session.awaits_test else f"is running, and has spent {spent}"
     elif state == "waiting":
         text = f"has spent {spent}" if is_searching else "is in its test"
         text += (

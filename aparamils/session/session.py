@@ -77,6 +77,7 @@ class Session:
         self._validated: float | None = None
         self._writing = anyio.Lock(fast_acquire=True)
         self._is_recording = False
+        """Whether the periodic writes include the session. A stored result stays until a run outdates it."""
         self._is_published = True
 
     async def run(
@@ -112,6 +113,7 @@ class Session:
         await recall_runs(context, self._database, recorder.warn)
         if (reason := ledger.stop.reason) is None:
             totals.stop_reason, recorder.changes.facts["awaits_test"] = "unfinished", False
+            self._is_recording = not (self._folder and self._folder.result.exists())
             self._search = search = Search(context)
             search.on_incumbent = lambda chain: recorder.note_incumbent(search, chain)
             try:

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmana
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 import anyio
@@ -16,6 +17,7 @@ from aparamils.runs.records import Runner, RunRequest, RunResult
 from aparamils.runs.referee import Referee
 from aparamils.runs.tasks import first_error, in_background
 from aparamils.scenario.model import Answer, Scenario
+from aparamils.session.disks import DiskGuard
 from aparamils.session.durable_cache import FLUSH_SECONDS, DurableCache, needed_metrics
 from aparamils.store.cache_database import CacheDatabase
 from aparamils.targets.answers import agree, is_undecided
@@ -136,7 +138,9 @@ async def open_workers(
         elif cluster is None:
             slots = parallel_runs(scenario)
             runner = await stack.enter_async_context(open_runner(spec, slots, builds=builds))
-            workers = Workers(scenario, runner, slots)
+            workers = Workers(
+                scenario, DiskGuard(runner, [spec.target.directory, Path(gettempdir())], builds), slots
+            )
         else:
             from aparamils.cluster.runner import open_cluster  # only a cluster needs its imports
 
@@ -150,7 +154,7 @@ async def open_workers(
                 wall=scenario.budget.wall,
             )
             remote = await stack.enter_async_context(opening)
-            workers = Workers(scenario, remote, remote.slots, remote.cpu_model)
+            workers = Workers(scenario, DiskGuard(remote, []), remote.slots, remote.cpu_model)
         yield workers
 
 

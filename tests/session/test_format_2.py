@@ -37,3 +37,10 @@ def test_it_resumes_and_repeats_no_run():
 @pytest.mark.parametrize("command", ["status", "validate", "ablate", "report", "export"])
 def test_the_commands_work_on_it(command):
     assert main([command, "out"]) == 0
+
+
+def test_the_front_survives_the_loss_of_the_cache():
+    before = aparamils.load_session("out").result
+    Path("out/cache.sqlite").unlink()
+    after = aparamils.tune(aparamils.load_scenario("scenario.toml"), out="out", runs=18, validate=False)
+    assert [point.configuration for point in after.front] == [point.configuration for point in before.front]
