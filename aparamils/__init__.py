@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from aparamils.session.events import Incumbent
     from aparamils.session.reading import StoredSession
     from aparamils.session.result import Result
+    from aparamils.session.trials import Trial
+    from aparamils.session.tuner import Tuner
     from aparamils.shorthand.domains import Categorical, Float, Int
     from aparamils.validation.validation import Validation
 
@@ -31,6 +33,8 @@ __all__ = [
     "StoreError",
     "StoredSession",
     "TargetError",
+    "Trial",
+    "Tuner",
     "Validation",
     "ablate",
     "atune",
@@ -51,6 +55,8 @@ _HOMES = {
     "errors": ("AparamilsError", "InputError", "StoreError", "TargetError"),
     "formats.load": ("build_scenario", "load_scenario"),
     "scenario.model": ("Scenario",),
+    "session.trials": ("Trial",),
+    "session.tuner": ("Tuner",),
     "session.events": ("Incumbent",),
     "shorthand.domains": ("Categorical", "Float", "Int"),
     "session.result": ("Result",),

@@ -24,6 +24,7 @@ from aparamils.scenario.model import Scenario
 from aparamils.session.cutoff import with_cutoff
 from aparamils.session.events import Incumbent, Observer, Progress
 from aparamils.session.guessing import run_guessing
+from aparamils.session.importing import Imports
 from aparamils.session.reading import StoredSession, read_session
 from aparamils.session.result import Result
 from aparamils.session.retest import (
@@ -107,6 +108,7 @@ def tune(
         progress: Whether to show it. By default it is shown for a function, in a notebook or a terminal.
         cluster: A Dask scheduler's address or file, a `distributed.Client` or a cluster object.
         keep_output: Keep the end of each run's output in `out`.
+        imports: Earlier results to start from: a session's folder or a file, or several.
 
     This also works where an event loop is running, as in Jupyter. KeyboardInterrupt ends every target.
 
@@ -212,6 +214,7 @@ async def _run(
     progress: bool | None = None,
     cluster: Any = None,
     keep_output: bool = False,
+    imports: Imports = (),
 ) -> Result:
     stop = Stop()
     with _display(bool(progress)) as display:
@@ -225,6 +228,7 @@ async def _run(
             with_runs=True,
             cluster=cluster,
             keep_output=keep_output,
+            imports=imports,
         )
 
 

@@ -32,6 +32,8 @@ def test_the_public_names():
         "Scenario",
         "Ablation",
         "StoredSession",
+        "Trial",
+        "Tuner",
         "Validation",
     }
     assert all(getattr(aparamils, name).__name__ == name for name in aparamils.__all__)

@@ -80,6 +80,7 @@ class Sitting(TypedDict, total=False):
     progress: bool | None
     cluster: Any
     keep_output: bool
+    imports: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 class Keywords(Options, Problem, Sitting, total=False):
