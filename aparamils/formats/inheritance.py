@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -131,7 +131,7 @@ def _fit(
     lines = {
         name: form.replace("{name}", name).replace("{value}", spell(entry["default"]))
         for name, entry in entries.items()
-        if name not in profile.program.unlisted and "default" in entry and entry.keys() & {"values", "range"}
+        if name not in profile.program.unlisted and _has_domain(entry)
     }
     if not (lines and installation and profile.program.list_options):
         return
@@ -201,17 +201,31 @@ def _merge_space(tables: Tables, beneath: Tables, entries: Tables, own: Tables, 
     if "forbidden" in beneath.get("space", {}):
         with places.at("space", "forbidden"):
             added = values.array(values.filled_text)(own.get("space", {}).get("forbidden", ()))
-        tables["space"]["forbidden"] = [*clauses, *added]
-    starts = beneath.get("search", {}).get("start", "default")
-    if (
-        "start" not in own.get("search", {})
-        and values.is_array(starts)
-        and "file" not in beneath.get("space", {})
-    ):
-        kept = [
-            {k: v for k, v in start.items() if k in entries and allows(entries[k], v)} for start in starts
-        ]
-        tables["search"]["start"] = [start for start in kept if start] or "default"
+        tables["space"]["forbidden"] = list(dict.fromkeys([*clauses, *added]))
+    if "start" in beneath.get("search", {}) and "start" not in own.get("search", {}):
+        starts = _possible_starts(beneath["search"]["start"], entries, gone)
+        tables["search"]["start"] = "default" if "file" in own.get("space", {}) else starts
+
+
+def _possible_starts(starts: Any, entries: Tables, gone: Collection[str]) -> Any:
+    """What is malformed stays, for the reader of [search] to explain."""
+
+    def is_possible(name: str, value: object) -> bool:
+        return name not in gone and (not _has_domain(entries.get(name)) or allows(entries[name], value))
+
+    listed = [starts] if isinstance(starts, Mapping) else starts
+    if not values.is_array(listed) or not all(isinstance(start, Mapping) for start in listed):
+        return starts
+    kept = [{name: value for name, value in start.items() if is_possible(name, value)} for start in listed]
+    return [start for start in kept if start] or "default"
+
+
+def _has_domain(entry: object) -> bool:
+    if not isinstance(entry, Mapping) or "default" not in entry:
+        return False
+    bounds = entry.get("range", ()) if values.is_array(entry.get("range")) else ()
+    is_range = len(bounds) == 2 and all(isinstance(each, int | float) for each in (*bounds, entry["default"]))
+    return values.is_array(entry["values"]) if "values" in entry else is_range
 
 
 def _overridden(entry: dict[str, Any] | None, given: Any, places: Places, name: str) -> Any:
@@ -222,8 +236,6 @@ def _overridden(entry: dict[str, Any] | None, given: Any, places: Places, name: 
     if given.keys() & {"values", "range"}:
         entry = {key: entry[key] for key in entry.keys() & {"default", "when", "format", "args"}}
     merged = entry | given
-    if "args" not in given and (
-        values.is_array(merged.get("values")) or values.is_array(merged.get("range"))
-    ):
+    if "args" not in given and _has_domain(merged):
         merged["args"] = {key: words for key, words in entry.get("args", {}).items() if allows(merged, key)}
     return merged

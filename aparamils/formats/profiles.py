@@ -37,6 +37,7 @@ PROFILE_KEYS: Keys = {
     "unknown_pattern": values.pattern,
     "unlisted": values.array(values.filled_text),
     "aliases": lambda given: {name: values.pattern(each) for name, each in values.table(given).items()},
+    "replaces": _words,
     "other_tasks": values.pattern,
     "native_header": values.text,
     "native_line": calls.line_format,
@@ -130,7 +131,7 @@ def target_for_call(words: Sequence[str], instance: str = "{instance}") -> dict[
         table: dict[str, Any] = {"profile": profile.name}
         if (usual := find(program)) is None or usual.words[0] != words[0]:
             table["program"] = words[0]
-        arguments = _beyond(profile.tables["target"]["command"], rest, instance)
+        arguments = _beyond([*program.replaces, "-", *profile.tables["target"]["command"]], rest, instance)
         return table | ({"arguments": arguments} if arguments else {})
     return None
 
@@ -148,7 +149,7 @@ def _beyond(command: Sequence[str], words: Sequence[str], instance: str) -> list
     for word in remaining:
         if takes_value.get(option_name(word)) and "=" not in word:
             next(remaining, None)
-        elif option_name(word) not in takes_value and instance not in word:
+        elif option_name(word) not in takes_value and word not in command and instance not in word:
             kept.append(word)
     return kept
 

@@ -37,6 +37,8 @@ class Program:
     """Parameters that are no single option, and so are not looked for in the list."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """By parameter, a pattern of other words that set it."""
+    replaces: tuple[str, ...] = ()
+    """Words of a user's call for which the profile's command has its own, such as `-o FILE`."""
     other_tasks: str = ""
     """A pattern of the words with which the program does something that the profile is not for."""
     native_header: str = ""
