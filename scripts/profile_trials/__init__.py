@@ -1,0 +1,1 @@
+"""Checks and measurements of the shipped profiles, for scripts/profiles."""
