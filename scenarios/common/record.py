@@ -4,6 +4,7 @@ From scenarios/, `python -m common.record cdcl-qcp 420` spends 420 CPU seconds a
 simulated/cdcl-qcp.csv.gz. As in AClib, most runs come from searches, since a surrogate must be right where
 searches go. The rest are of the default, of its surroundings and of random configurations.
 A row is one run, and an inactive parameter is empty. The time of a timeout is only a lower bound.
+NAME.pcs beside it must declare the scenario's parameters as they are at that time.
 """
 
 import csv

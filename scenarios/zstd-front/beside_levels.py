@@ -56,7 +56,7 @@ def main() -> None:
     if not FILES or not (result := arguments.session / "result.json").is_file():
         parser.error("run `scripts/scenario zstd-front` first, and name its session's folder")
     tuned = [
-        ("--zstd=" + ",".join(f"{name}={value}" for name, value in point["configuration"].items()),)
+        tuple(point["command"][3:-1])  # between the profile's own options and the file
         for point in json.loads(result.read_text())["front"]
     ]
     points = measure([*tuned, *((level,) for level in LEVELS)])

@@ -1,1 +1,1 @@
-"""Function targets for the MIP solvers."""
+"""HiGHS as a function target."""
