@@ -18,7 +18,7 @@ from aparamils.wording import printable, shell_line
 def execute(arguments: Namespace) -> int:
     session = read_session(arguments.folder)
     if arguments.what in ("incumbent", "recommendation", "short"):
-        usual = "command" if session.scenario.target.function is None else "json"
+        usual = "command" if session.scenario.target.is_program else "json"
         text = _configuration(session, arguments.what, arguments.format or usual)
     else:
         text = _table(session, arguments.what, arguments.format or "csv")
@@ -52,7 +52,9 @@ def _configuration(session: StoredSession, what: str, form: str) -> str:
     if form == "native":
         return native_settings(session.scenario.target, values)
     if command is None:
-        raise InputError("the target is a Python function, which has no command", "Use --format json.")
+        raise InputError(
+            "the target is a Python function, or runs elsewhere, so it has no command", "Use --format json."
+        )
     return shell_line(command) + "\n"
 
 

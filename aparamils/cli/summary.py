@@ -25,7 +25,7 @@ _LONGEST_CHANGES = 60
 def say_summary(scenario: Scenario, result: Result) -> None:
     advice = overview.recommendation(scenario, result)
     if advice.changes:
-        is_function = scenario.target.function is not None
+        is_function = not scenario.target.is_program
         say(
             advice.headline,
             f"  {advice.changes!r}" if is_function else f"  {shell_line(advice.arguments)}",

@@ -50,7 +50,7 @@ def needed_values(
 def short_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] | None:
     """It lacks only the instance. A file in `{scratch}` goes to the current folder; None for a function."""
     target = scenario.target
-    if target.function is not None:
+    if not target.is_program:
         return None
     here = replace(target, command=tuple(_SCRATCH_FILE.sub(r"\1.\2", word) for word in target.command))
     seed = (-1 if target.wrapper else 0) if target.deterministic else 1
@@ -66,7 +66,7 @@ def short_command(scenario: Scenario, values: Mapping[str, Value]) -> list[str] 
 
 def spelled(target: Target, name: str, values: Mapping[str, Value]) -> list[str]:
     """The words by which the target gets one of `values`. A flag that is left out has none."""
-    if target.function is not None:
+    if not target.is_program:
         return []
     template, key, value = Template(target), BY_NAME + name, values[name]
     if not template.uses(key):

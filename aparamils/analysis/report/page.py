@@ -57,7 +57,7 @@ def _opening(session: StoredSession, name: str) -> Html:
         tag(f"h1.{tone}", action, " ", tag("span.reason", why)),
     ]
     if advice.changes:
-        is_function = scenario.target.function is not None
+        is_function = not scenario.target.is_program
         parts.append(
             command_block(scenario, None if is_function else advice.arguments, advice.changes, alone=True)
         )
