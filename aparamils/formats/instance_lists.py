@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aparamils.errors import InputError
 from aparamils.formats.instance_tables import Entry, InstanceTable, doubts
-from aparamils.formats.limits import check_instance_count, read_listing
+from aparamils.formats.limits import read_listing
 from aparamils.formats.sheets import Sheet, is_filler
 from aparamils.formats.text import absolute, at_home, numbered_lines
 from aparamils.runs.records import Instance
@@ -22,7 +22,6 @@ _COMMENT = re.compile(r"\s#")
 _MORE_THAN_NAMES = re.compile(r'[^\S\n]|["#~`]|^[,;|]', re.MULTILINE)
 _FILLER = '",;|`'
 _MOST_BLANKS = 20
-check_count = check_instance_count
 
 
 def read_instance_list(

@@ -88,25 +88,6 @@ def is_no_time(text: str, cutoff: float) -> bool:
     return not any(math.isclose(cost, each, rel_tol=0.05, abs_tol=0.011) for each in (time, *penalties))
 
 
-def read_irace_result(
-    text: str, target: Target, measure: str, captime: float
-) -> tuple[str, float | None, None, float | None] | None:
-    """`cost` or `cost time` as a wrapper's status, runtime, run length and quality; None if malformed."""
-    numbers = [math.nan if word == "na" else float(word.replace("d", "e")) for word in text.lower().split()]
-    cost, time = numbers[0], numbers[1] if len(numbers) > 1 else None
-    if len(numbers) > 2 or math.isnan(cost) or (time is not None and not 0 <= time < math.inf):
-        return None
-    if math.isinf(cost):
-        return REJECTED, time, None, None
-    if measure not in ("runtime", "wallclock"):
-        return "SUCCESS", time, None, cost
-    # A run that reaches its bound has timed out, whatever penalty the runner has put into its cost.
-    bound = bound_for(target, captime)
-    if max(cost, time or 0) >= bound:
-        return "TIMEOUT", bound if time is None else time, None, None
-    return ("SUCCESS", cost, None, None) if cost >= 0 else None
-
-
 def bound_for(target: Target, captime: float) -> float:
     """Rounded up to whole seconds, or to the digits of `{bound:DIGITS}`, as irace's boundDigits asks."""
     if captime >= min(target.cutoff, _LARGEST):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from space_kit import spaces
 
 from aparamils import InputError, StoreError, build_scenario, load_scenario
-from aparamils.formats.instance_lists import MAX_INSTANCES
+from aparamils.formats.limits import MAX_INSTANCES
 from aparamils.formats.load import override
 from aparamils.formats.tables.keys import MAX_WORKERS, METRIC_KEYS, PARAMETER_KEYS, TABLES
 from aparamils.formats.text import MAX_FILE_SIZE
