@@ -30,8 +30,10 @@ LATER = ("build", "slot", "output")
 """Scenarios older than these placeholders may hold them as the braces of an inline script."""
 
 _BINDS_SLOT = re.compile(
-    r"""(?<![-\w$.{])slot(?:,[\w, ]*)?(?:\s*:?=(?!=|[^;\n]*\{slot\})|\ in\b)  # assigned, but not our number
-    | \b(?:as\ |(?:def\ \w+\(|lambda\ )[\w, ]*\b)slot\b  # or a parameter""",
+    r"""(?<![-\w$.{])slot(?:,[\w, ]*|:\ ?\w+)?
+    (?:\s*[-+*:]?=(?!=|(?:[^;\n{}]|\{[^{}]*\})*?\{slot\})|\ (?:in|of)\b)  # assigned, but not our number
+    | \b(?:as\ |import\ [\w, ]*\b|(?:def\ \w+\(|lambda\ )[\w, ]*\b)slot\b  # or a parameter
+    | ["']slot["']\s*(?::|\]\s*=)(?!\s*["']?\{slot\})  # or a key""",
     re.VERBOSE,
 )
 
