@@ -1,6 +1,7 @@
 """`aparamils run`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,8 +18,9 @@ from aparamils.formats.load import load_scenario, override
 from aparamils.runs.budget import Stop
 from aparamils.runs.signals import run_cancellably, run_interruptibly
 from aparamils.session.cutoff import with_cutoff
+from aparamils.session.guessing import run_guessing
+from aparamils.session.reading import read_session
 from aparamils.session.result import Result
-from aparamils.session.tuning import run_session
 
 _SETTINGS = (
     "strategy",
@@ -57,7 +59,7 @@ def execute(arguments: Namespace) -> int:
 
     async def tune(stop: Stop) -> tuple[Result, bool]:
         with open_display(arguments.quiet) as display:
-            result = await run_session(
+            result = await run_guessing(
                 scenario,
                 out=out,
                 cache=arguments.cache,
@@ -71,6 +73,8 @@ def execute(arguments: Namespace) -> int:
         return result, stop.reason == "interrupted"
 
     result, interrupted = run_interruptibly(tune)
+    if scenario.target.measure_guessed_for is not None:
+        scenario = replace(scenario, objective=read_session(out, with_runs=False).scenario.objective)
     if arguments.json:
         say_json(result.to_json())
     else:
