@@ -22,7 +22,7 @@ _TEMPORARY = {"build": "mktemp -d", "scratch": "mktemp -d", "params_file": "mkte
 def tuned_command(spec: RunSpec, values: Values) -> list[str] | None:
     """A configuration's command, with placeholders for what differs between runs; None for a function."""
     target = spec.target
-    if target.function is not None:
+    if not target.is_program:
         return None
     request = RunRequest(values, Instance("{instance}"), 0, target.cutoff)
     return _words(
@@ -33,7 +33,7 @@ def tuned_command(spec: RunSpec, values: Values) -> list[str] | None:
 def example_command(spec: RunSpec, request: RunRequest) -> list[str] | None:
     """The exact call of a run, apart from the names of temporary files; None for a function."""
     target = spec.target
-    if target.function is not None:
+    if not target.is_program:
         return None
     return _words(target, request, Template(target).known(request) | {"slot": "0"})
 
@@ -41,9 +41,10 @@ def example_command(spec: RunSpec, request: RunRequest) -> list[str] | None:
 def repeat_line(spec: RunSpec, request: RunRequest, *, with_check: bool = False) -> str:
     """A line that repeats a run as it stands, in a shell in the target's folder; for a function, its call."""
     target, values = spec.target, request.values
-    if target.function is not None:
+    if not target.is_program:
         arguments = {name: plain(value) for name, value in values.items()}, request.instance.name or None
-        return f"{function_name(target.function)}{(*arguments, request.seed)!r}"
+        name = "run" if target.function is None else function_name(target.function)
+        return f"{name}{(*arguments, request.seed)!r}"
     template = Template(target)
     temporary = ("scratch", "params_file", "build") if target.build else ("scratch", "params_file")
     known = template.known(request) | {"slot": "0"} | {name: _variable(name) for name in temporary}
