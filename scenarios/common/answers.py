@@ -44,12 +44,6 @@ def with_highs_optimum(program: Program) -> str:
     return _with_value("optimum", program, lambda path: highs.optimum(quick, path, 0))
 
 
-def with_cplex_optimum(program: Program) -> str:
-    from .solvers import cplex
-
-    return _with_value("optimum", program, lambda path: cplex.optimum({}, path, 0))
-
-
 def with_bound(program: Program) -> str:
     from .solvers import highs
 

@@ -9,7 +9,7 @@ from . import answers, tools
 from .generators.asp import random_graph
 from .generators.auctions import regions
 from .generators.logs import server_log
-from .generators.mip import knapsack, lot_sizing
+from .generators.mip import Program, knapsack, lot_sizing
 from .generators.particles import particle_cloud
 from .generators.sat import mixture, qcp, swgcp
 
@@ -141,7 +141,7 @@ CATALOGUE = {
     "cplex-regions100": Recipe(
         (partial(tools.python_package, "cplex"),),
         regions,
-        answers.with_cplex_optimum,
+        Program.lp,
         ".lp",
         tiny=_TINY_REGIONS,
         default=size(50, **_REGIONS100),

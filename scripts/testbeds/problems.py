@@ -70,7 +70,8 @@ def _shared(name: str) -> Path:
 
 def _solver(name: str) -> Landscape:
     program, cutoff = _SOLVERS[name]
-    tables = {"target": {"command": "true {params}"}, "space": {"file": f"common/spaces/{program}.pcs"}}
+    file = "common/spaces/saps.pcs" if program == "saps" else f"simulated/{name}.pcs"
+    tables = {"target": {"command": "true {params}"}, "space": {"file": file}}
     space = build_scenario(**tables, directory=ROOT / "scenarios").space
     replay = MeasuredLandscape if program == "saps" else SurrogateLandscape
     return replay(space, STORED / f"{name}.csv.gz", cutoff)
