@@ -17,8 +17,10 @@ from aparamils.validation.lines import (
     shape,
     status,
 )
+from aparamils.validation.readings import line_pattern, status_pattern
 
 CLOSING_LINES = 12
+_VERIFIER = "check = './verify {instance} {output}'  # your own program; exit status 0 accepts"
 
 
 def outputs_of(runs: Iterable[tuple[Pair, RunResult]]) -> dict[Pair, Output]:
@@ -26,7 +28,7 @@ def outputs_of(runs: Iterable[tuple[Pair, RunResult]]) -> dict[Pair, Output]:
 
 
 class Habits:
-    """Learnt from the outputs of successful runs, of which there may be none."""
+    """What the default usually prints, learnt from its successful runs, of which there may be none."""
 
     def __init__(self, outputs: Mapping[Pair, Output]) -> None:
         self.outputs = outputs
@@ -63,9 +65,17 @@ class Habits:
         own = self.result_line(pair) if varies else self.essence(self.outputs[pair], self.lines[pair])
         return self.statuses.get(pair), own
 
-    @property
-    def has_no_statistics(self) -> bool:
-        return not self.is_text or all(len(content(own)) == len(own) for own in self.lines.values())
+    def answer_table(self, *, about_status: bool) -> str:
+        """The [answer] lines that would settle a suspicion."""
+        statuses = [] if self.on_stderr else list(self.statuses.values())
+        line = next(map(self.result_line, self.lines), "")
+        has_statistics = self.is_text and any(len(content(own)) < len(own) for own in self.lines.values())
+        if statuses and (about_status or not line):
+            return f"[answer]\npattern = '{status_pattern(statuses)}'"
+        if line and (self.value or has_statistics):
+            return f"[answer]\npattern = '{line_pattern(line)}'"
+        whole = self.lines and not has_statistics and not self.on_stderr
+        return f"[answer]\n{'output = true' if whole else _VERIFIER}"
 
     def _closing_shapes(self) -> list[str]:
         """The shapes that are among the last lines of every run, the last one first."""

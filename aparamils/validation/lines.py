@@ -1,4 +1,7 @@
-"""Reading the lines that a program prints: which state a result, and which are mere statistics."""
+"""The English of programs' output: which lines state a result or an error, and which are mere statistics.
+
+The test's search for skipped work and `init` both read output through this module and `readings`.
+"""
 
 import math
 import os
@@ -12,16 +15,30 @@ def _words(alternatives: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![\w:./=-])({alternatives})(?![\w/-]|\.\w)", re.IGNORECASE)
 
 
-STATUS = _words("(?:un)?sat(?:isfiable)?|optim(?:al|um)|(?:in)?feasible|unbounded|solved|converged|proved")
+STATUS = _words(
+    "(?:un|counter)?sat(?:isfiable)?|optim(?:al|um)|(?:in)?feasible|unbounded|solved|(?:un)?solvable|converged"
+    "|(?:dis)?proved|theorem|(?:solution|proof|plan|refutation) found|^(?:in)?valid$|^(?:un)?safe$"
+)
 _NO_RESULT = "unknown|indeterminate|timeout|interrupted|aborted|g[ai]v(?:e|ing) up|limit (?:reached|exceeded)"
 NO_RESULT = _words(f"{_NO_RESULT}|stopped on|terminated")
 GAVE_UP = _words(f"{_NO_RESULT}|limit|stopped|error|not|gap")
 """Also words that merely take a status back."""
 RESULT = _words("objective|checksum|result")
 VALUE = _words("objective|checksum|result|answer|solution|returned|value|sum|total|best")
+RESOURCE = re.compile(
+    r"time|elapsed|\btook\b|second|\b(?:cpu|wall|mem|rss|speed|fps|secs?|[kmg]i?b)\b|memory|alloc|\w/s\b"
+    r"|\d ?(?:[mun]?s|secs?|[kmg]i?b)\b",
+    re.IGNORECASE,
+)
+"""Time and memory, which differ between identical runs."""
 STATISTIC = re.compile(
-    r"time|elapsed|\btook\b|second|\bcpu\b|memory|\d ?(?:[mun]?s|secs?|[kmg]i?b)\b|\bstat(?:istic)?s?\b"
-    r"|\bnodes\b|iteration|conflict|decision|restart|propagat|progress|\bsteps?\b|debug|verbose|trace|warning",
+    rf"{RESOURCE.pattern}|\bstat(?:istic)?s?\b|\bnodes\b|iteration|conflict|decision|restart|propagat|progress"
+    r"|\bsteps?\b|debug|verbose|trace|warning",
+    re.IGNORECASE,
+)
+_COMPLAINT = re.compile(
+    r"\b(error|invalid|illegal|unrecogni[sz]ed|unknown (option|param|arg|flag|value)|not (a )?valid|usage:"
+    r"|no such|cannot|can't|unable|must be|out of range|not allowed|not supported|expected|traceback)",
     re.IGNORECASE,
 )
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
@@ -36,16 +53,21 @@ _DURATION = re.compile(
     re.IGNORECASE,
 )
 _BANNER = re.compile(r"solver|version|copyright|https?:|\bsat (?:problem|instance|file)", re.IGNORECASE)
+_STATUS_LABEL = re.compile(r"\b(?:status|verdict|outcome) ?[:=] ?[a-z][a-z_ ]*$", re.IGNORECASE)
 _LONGEST_STATUS = 120
 _TOLERANCE = 1e-3
 
 
 def lines_of(output: Output, pair: Pair, *, errors: bool = False) -> list[str]:
-    """The known lines of standard output or standard error, without colours or spacing."""
+    """The known lines of standard output or standard error."""
     text = output.errors if errors else output.tail
     if not errors and output.size > len(text.encode(errors="replace")) and "\n" in text.strip():
         text = output.head.rpartition("\n")[0] + "\n" + text.partition("\n")[2]  # without the two cut lines
-    name = pair.instance.name
+    return plain_lines(text, pair.instance.name)
+
+
+def plain_lines(text: str, name: str) -> list[str]:
+    """Without colours, spacing or empty lines, and with INSTANCE for the instance's `name`."""
     for spelling in (name, os.path.basename(name)):
         if spelling and not NUMBER.fullmatch(spelling):
             text = re.sub(rf"(?<!\w){re.escape(spelling)}(?!\w)", INSTANCE, text)
@@ -59,6 +81,11 @@ def _without_duration(line: str) -> str:
     return _DURATION.sub("", line) if states_result else line
 
 
+def is_complaint(line: str) -> bool:
+    """Whether it reports an error. A warning is none, whatever its words."""
+    return _COMPLAINT.search(line) is not None and "warning" not in line.lower()
+
+
 def shape(line: str) -> str:
     """The line with # for each number, digest or list of them."""
     return re.sub(r"#(?:[ ,]+#)+", "#", _VARYING.sub("#", line))
@@ -70,7 +97,8 @@ def content(lines: Sequence[str]) -> tuple[str, ...]:
 
 def status(lines: Sequence[str]) -> str:
     """The line that says how a run ended, unless it gave up. Lines with numbers are more often counts."""
-    found = [line for line in lines if len(line) <= _LONGEST_STATUS and STATUS.search(line)]
+    short = [line for line in lines if len(line) <= _LONGEST_STATUS and not line.startswith("c ")]
+    found = [line for line in short if STATUS.search(line) or _STATUS_LABEL.search(line)]
     found = [
         line for line in found if not _BANNER.search(line) or RESULT.search(line) or "status" in line.lower()
     ]

@@ -14,7 +14,6 @@ from aparamils.validation.blame import Bisection
 from aparamils.validation.comparison import Paired
 from aparamils.validation.findings import FEWEST_UNITS, Findings, Suspicion
 from aparamils.validation.habits import Habits, outputs_of
-from aparamils.validation.remedy import FOR_FUNCTIONS, answer_table
 from aparamils.validation.signs import Sign, find_sign
 from aparamils.validation.sitting import Sitting
 
@@ -25,6 +24,7 @@ _RETIMED_PAIRS = 12
 _KEPT_GAIN, _KEPT_GAIN_IF_NAMED = 0.8, 1 / 3
 _MOST_SLOWDOWN = 1.5
 _SHOWN_LINES = 10
+_FOR_FUNCTIONS = 'return {"answer": result}  # with "cost" as well, if the function computes one'
 _FLAT = "its time no longer depends on the instance"
 
 
@@ -36,6 +36,8 @@ def states_cost(scenario: Scenario) -> bool:
 
 
 class Inquiry:
+    """Compares what the baseline and the incumbent printed in a test, and follows up any sign."""
+
     def __init__(
         self, sitting: Sitting, baseline: Configuration, incumbent: Configuration, results: Sequence[Paired]
     ) -> None:
@@ -75,9 +77,9 @@ class Inquiry:
 
     def _describe(self, sign: Sign, further: str) -> Suspicion:
         pair, default, incumbent = self._results[sign.pairs[0]]
-        text, remedy = sign.text, answer_table(self._habits, about_status=sign.about_status)
+        text, remedy = sign.text, self._habits.answer_table(about_status=sign.about_status)
         if self._scenario.target.function is not None:
-            text, remedy = re.sub("^prints", "gives", text), FOR_FUNCTIONS
+            text, remedy = re.sub("^prints", "gives", text), _FOR_FUNCTIONS
         endings = (_ending(result.output, self._habits.on_stderr) for result in (default, incumbent))
         return Suspicion(text + further, pair.instance.name, next(endings), next(endings), remedy)
 

@@ -5,7 +5,6 @@ import pytest
 
 from aparamils.runs.records import Instance, Output, Pair
 from aparamils.validation.habits import Habits
-from aparamils.validation.remedy import answer_table
 from aparamils.validation.signs import find_sign
 
 MIP = "reading {name}\n{k} rows\nOPTIMAL LP SOLUTION FOUND\n"
@@ -46,7 +45,7 @@ def test_skipped_work_leaves_a_sign_and_the_proposed_answer_tells_them_apart(def
     habits, given = Habits(outputs(default)), outputs(tuned)
     sign = find_sign(habits, given)
     assert sign.kind == kind and words in sign.text
-    table = tomllib.loads(answer_table(habits, about_status=sign.about_status))["answer"]
+    table = tomllib.loads(habits.answer_table(about_status=sign.about_status))["answer"]
     pattern = table.get("pattern", "(?s)(.+)")
     usual, own = (
         [re.findall(pattern, o.tail, re.M)[-1:] for o in side.values()] for side in (habits.outputs, given)
