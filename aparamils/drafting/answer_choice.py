@@ -1,165 +1,149 @@
-"""Chooses the answer: what repeats, differs between instances, and stays when options change the work."""
+"""Chooses the criteria: an answer, a cost, or bounds on a product that varies."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
-from typing import NamedTuple
+from itertools import islice, takewhile
 
 from aparamils.drafting.baseline import Baseline
-from aparamils.drafting.criteria import Criteria
-from aparamils.drafting.readings import Reading, status_reading, value_readings
+from aparamils.drafting.criteria import Criteria, agree
 from aparamils.drafting.trace import Change
 from aparamils.drafting.trials.trial import Trial
+from aparamils.validation.lines import RESULT, shape, status
+from aparamils.validation.readings import Reading, gauge_in, status_pattern, values_in
 
-_HIGHER_IS_BETTER = re.compile(
-    r"score|accura|profit|fitness|reward|likelihood|\bf1\b|auc|utility|maxim", re.I
-)
-_LOWER_IS_BETTER = re.compile(r"cost|loss|error|length|distance|makespan|energy", re.I)
-_OBJECTIVE = re.compile(r"obj|optim|cost|mip|^o$|makespan|best", re.I)
-_CALLED_RESULT = re.compile(r"result|answer|obj|optim", re.I)
-_SETS_SIZE = re.compile(r"compress|minif|\blevel\b|\bsize\b|smaller|\bpack|effort|encod|optimi[sz]", re.I)
+_MOST_VALUES = 60
 _LONG_OUTPUT = 2000
-_MAGIC_BYTES = 4
-
-
-class Vote(NamedTuple):
-    """A trial of one option."""
-
-    about: str
-    """The option's name and description."""
-    trial: Trial
 
 
 def choose_criteria(
-    plain: Baseline,
-    traced: Baseline | None = None,
-    votes: Sequence[Vote] = (),
-    reseeded: Sequence[Trial] = (),
+    plain: Baseline, traced: Baseline, votes: Sequence[Trial] = (), reseeded: Sequence[Trial] = ()
 ) -> Criteria:
-    """`traced` is the call that prints statistics too. The votes and the runs with other seeds are its."""
-    poll = _Poll(plain, traced or plain, votes, reseeded)
-    whole = poll.whole_product()
-    criteria = Criteria(tuple(plain.codes), whole.product)
-    if poll.is_sized(whole):
-        return replace(criteria, sized=True, checked=bool(plain.call.check), magic=poll.magic(whole))
-    if poll.base.product(whole.product).binary:
-        return replace(criteria, answer=whole)
-    status = status_reading(poll.runs)
-    status = status if status and poll.repeats(status) else None
-    value = poll.result_value(status)
-    if not status and (cost := poll.quality(value)):
-        stated = not _LOWER_IS_BETTER.search(cost.label) and re.search("maximi[sz]", poll.base.text, re.I)
-        return replace(criteria, cost=cost, maximize=bool(_HIGHER_IS_BETTER.search(cost.label) or stated))
-    if status and not value:
-        return replace(criteria, answer=status)
-    if not status and poll.is_answer(whole, value):
-        return replace(criteria, answer=whole)
+    """The answer repeats, differs between instances, and stays when options change the work.
+
+    `traced` is the call that prints statistics too. The `votes` are its trials of single options.
+    """
+    poll, call = _Poll(plain, traced, votes, reseeded), plain.call
+    criteria = Criteria(plain.codes, poll.product)
+    if call.check:
+        return replace(criteria, sized=True, magic=poll.magic())
+    is_binary = poll.base.product(poll.product).binary
+    gauge = gauge_in(plain.first.lines) if poll.product or is_binary else None
+    if gauge and (not votes or poll.moved_by(gauge)):
+        return replace(criteria, sized=True, gauge=gauge, magic=poll.magic())
+    ending = None if is_binary else poll.status()
+    value = None if is_binary else poll.result_value(ending)
+    if not (is_binary or ending) and (cost := poll.quality(value)):
+        return replace(criteria, cost=cost)
+    # A file is the result, unless the program decides a question or reaches an optimum, which many files may.
+    solves = (ending and poll.decides(ending)) or (value and value.is_objective)
+    if is_binary or (poll.product and not solves):
+        return replace(criteria, whole=poll.repeats(None), unsteady=not poll.repeats(None))
+    if not ending and poll.is_all_the_answer(value):
+        return replace(criteria, whole=True)
     if value:
         return replace(
-            criteria, answer=value, closing=status if status and not poll.differs(status) else None
+            criteria, answer=value, closing=ending if ending and not poll.differs(ending) else None
         )
-    return replace(criteria, sized=bool(whole.product and poll.resizing(whole) and not criteria.exit_code))
+    changing = {line for run in poll.again for line in set(run.lines) ^ set(plain.first.lines)}
+    return replace(criteria, answer=ending, noisy=frozenset(map(shape, changing)))
 
 
 class _Poll:
-    def __init__(
-        self, plain: Baseline, traced: Baseline, votes: Sequence[Vote], reseeded: Sequence[Trial]
-    ) -> None:
-        self.plain = plain
-        self.base = traced.first
-        self.runs = list(plain.runs.values())
-        self._repeats = [*plain.repeats, *reseeded, self.base]
-        self._votes = [vote for vote in votes if vote.trial.exit_code == self.base.exit_code]
-        self._working = [
-            trial for _, trial in self._votes if traced.tracer.change(self.base, trial) is Change.WORK
-        ]
-        self._values = [] if self.base.stdout.binary else value_readings(self.runs)
+    """Asks the trials so far about readings. None stands for the whole product."""
 
-    def repeats(self, reading: Reading) -> bool:
-        first = self.plain.first
-        return reading.of(first) is not None and all(reading.agree(first, each) for each in self._repeats)
+    def __init__(self, plain: Baseline, traced: Baseline, votes: Sequence[Trial], reseeded: Sequence[Trial]):
+        self.base, self.again = traced.first, [*plain.repeats, *reseeded]
+        self._plain, self._runs = plain, list(plain.runs.values())
+        self._votes = [vote for vote in votes if vote.exit_code == self.base.exit_code]
+        self._working = [each for each in self._votes if traced.tracer.change(self.base, each) is Change.WORK]
+        found = ((each for line in reversed(run.lines) for each in values_in(line)) for run in self._runs[:3])
+        values = dict.fromkeys(each for some in found for each in islice(some, _MOST_VALUES))
+        self._values = [each for each in values if self._is_usual(each)]
+        self.product = "" if plain.call.builds else plain.call.product
+        file, printed = self.base.product(self.product), self.base.stdout.size
+        is_log = not self.differs(None) or (
+            plain.call.prefix and (printed > file.size or not self.repeats(None))
+        )
+        if printed and not file.binary and is_log:
+            self.product = ""
 
-    def differs(self, reading: Reading) -> bool:
-        """Between instances."""
-        return len({reading.of(run) for run in self.runs}) > 1
+    def repeats(self, reading: Reading | None) -> bool:
+        first = self._plain.first
+        shown = self._read(reading, first) is not None
+        return shown and all(self._same(reading, first, each) for each in (*self.again, self.base))
 
-    def kept(self, reading: Reading) -> int:
-        """By how many of the options that changed the work."""
-        return sum(reading.agree(self.base, trial) for trial in self._working)
+    def differs(self, reading: Reading | None) -> bool:
+        """Between instances, as far as those at hand can tell."""
+        return len(self._runs) < 2 or len({self._read(reading, run) for run in self._runs}) > 1
 
-    def whole_product(self) -> Reading:
-        """The file that the call writes, unless that is only a log."""
-        call = self.plain.call
-        file = Reading(product="" if call.builds else call.product)
-        minor = call.prefix and self.base.stdout.size > self.base.product(file.product).size
-        return Reading() if self.base.stdout.size and (minor or not self._belongs(file)) else file
+    def decides(self, ending: Reading) -> bool:
+        return (len(self._runs) > 1 and self.differs(ending)) or self._plain.codes != (0,)
 
-    def resizing(self, whole: Reading) -> list[Vote]:
-        size = self.base.product(whole.product).size
-        return [vote for vote in self._votes if vote.trial.product(whole.product).size not in (0, size)]
+    def moved_by(self, reading: Reading) -> set[tuple[str, ...]]:
+        """The options that change it."""
+        shown = [vote for vote in self._votes if reading.of(vote.text)]
+        return {vote.options for vote in shown if not agree(reading, self.base, vote)}
 
-    def is_sized(self, whole: Reading) -> bool:
-        """Text is more likely a result than a packing, unless options that speak of size all change it."""
-        content, resizing = self.base.product(whole.product), self.resizing(whole)
-        if self.plain.call.check:
-            return True
-        if content.binary:
-            return bool(resizing) or not self.repeats(whole)
-        packs = any(_SETS_SIZE.search(vote.about) for vote in resizing) and not self.kept(whole)
-        results = status_reading(self.runs) or (self.result_value(None) and content.size < _LONG_OUTPUT)
-        return packs and not results and self.repeats(whole) and content.size > _LONG_OUTPUT / 10
-
-    def magic(self, whole: Reading) -> bytes:
+    def magic(self) -> bytes:
         """The first bytes that mark a binary format: those that no instance and no number changes."""
-        numeric = [
-            trial for _, trial in self.resizing(whole) if trial.passed[-1][-1].isdigit() and trial.verified
-        ]
-        starts = [trial.product(whole.product).start[:_MAGIC_BYTES] for trial in (*self.runs, *numeric)]
-        shared = len(list(takewhile(lambda column: len(set(column)) == 1, zip(*starts, strict=False))))
-        return starts[0][:2] if shared >= 2 and self.base.product(whole.product).binary else b""
+        numeric = [vote for vote in self._votes if vote.passed and vote.passed[-1][-1].isdigit()]
+        products = [run.product(self.product) for run in (*self._runs, *numeric) if run.verified]
+        columns = zip(*(each.start for each in products if each.binary), strict=False)
+        shared = list(takewhile(lambda column: len(set(column)) == 1, columns))
+        return bytes(column[0] for column in shared[:2]) if len(shared) >= 2 else b""
 
-    def result_value(self, status: Reading | None) -> Reading | None:
+    def status(self) -> Reading | None:
+        lines = [line for run in self._runs if (line := status(run.lines))]
+        reading = Reading(status_pattern(lines)) if lines else None
+        return reading if reading and self._is_usual(reading) and self.repeats(reading) else None
+
+    def result_value(self, ending: Reading | None) -> Reading | None:
         """The last value that is named like a result; else one of the very last that options keep."""
         steady = [each for each in self._values if self.repeats(each)]
-        found = [each for each in steady if each.named and self._belongs(each)]
-        if not found and not status:
-            last = [each for each in self._values[:3] if each in steady and self._belongs(each)]
-            found = [each for each in steady if _CALLED_RESULT.search(each.label)]
-            found = [each for each in last if self.kept(each) or not self._working] or found
-        most = max(map(self.kept, found), default=0)
-        value = next((each for each in found if 2 * self.kept(each) >= most), None)
-        if value and status:
-            decides = self.differs(status) or self.plain.codes != [0]
-            if (decides and not _OBJECTIVE.search(value.label)) or (not most and self.kept(status) > 2):
-                return None
+        found = [each for each in steady if each.is_result and self.differs(each)]
+        if not found and not ending:
+            last = [each for each in self._values[:3] if each in steady and self.differs(each)]
+            found = [each for each in last if self._kept(each) or not self._working]
+            found = found or [each for each in steady if RESULT.search(each.label) or each.is_objective]
+        most = max(map(self._kept, found), default=0)
+        value = next((each for each in found if 2 * self._kept(each) >= most), None)
+        if value and ending:
+            is_beside_it = self.decides(ending) and not value.is_objective
+            return None if is_beside_it or (not most and self._kept(ending) > 2) else value
         return value
 
     def quality(self, value: Reading | None) -> Reading | None:
         """A graded result that depends on chance or on most options, as that of a heuristic does."""
-        patterns = (_HIGHER_IS_BETTER, _LOWER_IS_BETTER, _OBJECTIVE)
-        graded = [
-            each for each in self._values if each.number and any(p.search(each.label) for p in patterns)
-        ]
+        graded = [each for each in self._values if each.is_graded]
         cost = value if value in graded else next(iter(graded), None)
-        if cost is None or cost.of(self.base) is None or (value and value != cost and self.kept(value)):
+        if cost is None or cost.of(self.base.text) is None or (value and value != cost and self._kept(value)):
             return None
-        changed = {
-            about for about, trial in self._votes if cost.of(trial) and not cost.agree(self.base, trial)
-        }
-        tried = {about for about, _ in self._votes}
-        mostly = len(changed) >= 2 and len(changed) > 0.7 * len(tried) and self.kept(cost) < len(changed) / 2
+        moving, tried = len(self.moved_by(cost)), len({vote.options for vote in self._votes})
+        mostly = moving >= 2 and moving > 0.7 * tried and self._kept(cost) < moving / 2
         return cost if mostly or not self.repeats(cost) else None
 
-    def is_answer(self, whole: Reading, value: Reading | None) -> bool:
+    def is_all_the_answer(self, value: Reading | None) -> bool:
         """All the output is the strictest answer, and right if it holds no counters that options change."""
-        if not self.repeats(whole) or not self._belongs(whole):
+        if not self.repeats(None) or not self.differs(None):
             return False
         if value:
-            bulk = self.base.product(whole.product).size > _LONG_OUTPUT
-            return self.kept(whole) >= self.kept(value) and (bulk or not value.named)
-        return bool(self.kept(whole)) or len(self._working) < 3 or self.plain.codes == [0]
+            # Any two of these speak for all of it: it is long, options keep it, the value is unnamed.
+            is_bulk = self.base.product(self.product).size > _LONG_OUTPUT
+            is_no_stricter = self._kept(None) >= self._kept(value)
+            return is_bulk + is_no_stricter + (not value.is_result) >= 2
+        return bool(self._kept(None)) or len(self._working) < 3 or self._plain.codes == (0,)
 
-    def _belongs(self, reading: Reading) -> bool:
-        """To the instance, as far as the instances at hand can tell."""
-        return len(self.runs) < 2 or self.differs(reading)
+    def _kept(self, reading: Reading | None) -> int:
+        """By how many of the options that changed the work."""
+        return sum(self._same(reading, self.base, trial) for trial in self._working)
+
+    def _is_usual(self, reading: Reading) -> bool:
+        return 2 * sum(reading.of(run.text) is not None for run in self._runs) > len(self._runs)
+
+    def _read(self, reading: Reading | None, trial: Trial) -> str | None:
+        if reading:
+            return reading.of(trial.text)
+        return product.digest if (product := trial.product(self.product)).size else None
+
+    def _same(self, reading: Reading | None, a: Trial, b: Trial) -> bool:
+        return agree(reading, a, b) if reading else self._read(None, a) == self._read(None, b)

@@ -6,11 +6,12 @@ import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from aparamils.drafting.call import Call, Words, names_in
+from aparamils.drafting.call import Invocation, Words, names_in
 from aparamils.drafting.help.option import Option
 from aparamils.drafting.trials.inputs import Inputs
 from aparamils.drafting.trials.trial import Content, Trial
 from aparamils.drafting.trials.workbench import Workbench
+from aparamils.errors import InputError
 
 _TO_STDOUT = re.compile(r"^(\w+ )?(write|output|send|print)\b.{0,25}\b(standard out|stdout)", re.I)
 _OUTPUT_NAME = re.compile(r"o|out(put)?([-_]?(file|path|name))?", re.I)
@@ -23,48 +24,58 @@ def touched_files(trial: Trial) -> dict[str, str]:
 
 
 def contain(
-    bench: Workbench, call: Call, first: Trial, options: Sequence[Option], limit: float
-) -> tuple[Call, Trial]:
+    bench: Workbench, call: Invocation, first: Trial, options: Sequence[Option]
+) -> tuple[Invocation, Trial]:
     """The plainest call that does the same work and touches nothing, and its run; else the call as it was."""
-    if not touched_files(first):
+    if not (touched := touched_files(first)):
         return _with_product(call, first), first
     for attempt in _attempts(call, first, options, bench.inputs):
-        trial = bench.run(attempt, first.instance, limit)
+        trial = bench.run(attempt, first.instance, 2 * first.cpu + 5)
         made = bool(trial.files) or trial.stdout.size > first.stdout.size or attempt.prefix
         if trial.exit_code == first.exit_code and not touched_files(trial) and made:
             return _with_product(attempt, trial), trial
+    if harmed := [path for path, change in touched.items() if change != "writes"]:
+        raise InputError(
+            f"the call {touched[harmed[0]]} {harmed[0]}, and init found no way to keep it from that",
+            "Only a copy was touched. Give the option that writes elsewhere, or a script that copies it.",
+        )
     return call, first
 
 
-def _with_product(call: Call, trial: Trial) -> Call:
-    """The product is the largest file, unless that seems to be a log or the copy of an input."""
-    names = [
-        name
-        for name in trial.files
-        if not re.search(r"\.log$|^log\b", name) and f'"$0"/{name}' not in "".join(call.prefix)
-    ]
-    names = [name for name in names if not call.prefix or not os.path.exists(name)]
-    rewritten = _copy_name(call.instance)
-    if not names and rewritten in trial.files and not _is_unchanged(trial, rewritten):
-        names = [rewritten]
-    name = max(names, key=lambda name: trial.files[name].size, default="")
-    if name and trial.stdout.binary:
-        name = ""
-    return replace(call, product=name)
+def _with_product(call: Invocation, trial: Trial) -> Invocation:
+    """The product is all that the run wrote, but for logs and the copies of its inputs."""
+    copy = _copy_name(call.instance)
+    names = [name for name in trial.files if not re.search(r"\.log$|^log\b", name)]
+    if call.prefix:
+        names = [name for name in names if name != copy and not os.path.exists(name)]
+        if (
+            not names
+            and copy in trial.files
+            and trial.files[copy].digest != Content.read(trial.instance).digest
+        ):
+            names = [copy]
+    if not names or trial.stdout.binary:
+        return call
+    # Another instance may give other names, or more of them, unless the call spells the name out.
+    is_fixed = any(names[0] in word for word in call.words) or (
+        call.prefix and not re.search(r"\d", names[0])
+    )
+    if len(names) == 1 and is_fixed:
+        return replace(call, product=names[0])
+    suffix, *others = {os.path.splitext(name)[1] for name in names}
+    return replace(call, product="*" if others or re.search(r"\d", suffix) else f"*{suffix}")
 
 
-def _is_unchanged(trial: Trial, name: str) -> bool:
-    return trial.files[name].digest == Content.read(trial.instance).digest
-
-
-def _attempts(call: Call, first: Trial, options: Sequence[Option], inputs: Inputs) -> Iterator[Call]:
+def _attempts(
+    call: Invocation, first: Trial, options: Sequence[Option], inputs: Inputs
+) -> Iterator[Invocation]:
     touched = touched_files(first)
     named = _with_outputs_moved(call, touched)
     if named != call:
         yield named
     instance = os.path.abspath(first.instance)
     new = [path for path, change in touched.items() if change == "writes"]
-    if named == call and (len(new) == 1 or instance in touched) and not call.stdin:
+    if named == call and (len(new) == 1 or instance in touched) and call.stdin != "{instance}":
         for option in options:
             if option.separator is None and (
                 option.name == "stdout" or _TO_STDOUT.search(option.description)
@@ -90,7 +101,7 @@ def _attempts(call: Call, first: Trial, options: Sequence[Option], inputs: Input
     )
     tops = [top for top in tops if os.path.exists(top)]
     written = {os.path.relpath(path).split(os.sep)[0] for path in touched}
-    scripts = {os.path.relpath(word).split(os.sep)[0] for word in call.launcher if word in inputs.named}
+    scripts = {os.path.relpath(word).split(os.sep)[0] for word in call.starts[0] if word in inputs.named}
     copied = [top for top in tops if top in written | scripts]
     if sum(map(_size, copied)) <= _MOST_COPIED:
         yield _in_scratch(
@@ -98,14 +109,21 @@ def _attempts(call: Call, first: Trial, options: Sequence[Option], inputs: Input
         )
 
 
-def _with_outputs_moved(call: Call, touched: dict[str, str]) -> Call:
+def _with_outputs_moved(call: Invocation, touched: dict[str, str]) -> Invocation:
     def moved(name: str) -> str:
         path = os.path.abspath(name)
-        if name.startswith(("-", "{")) or "{" in name or not any(each.startswith(path) for each in touched):
+        stem = path.partition("%")[0]  # of numbered files, as in page-%d.png
+        written = [each for each in touched if each.startswith(stem)]
+        if name.startswith("-") or "{" in name or not written:
             return name
         if os.path.isdir(name):
             return "{scratch}"
-        return f"{{scratch}}/{os.path.basename(path)}" if path in touched or name in call.outputs() else name
+        is_stem = not os.path.exists(name) and os.path.dirname(written[0]) == os.path.dirname(path)
+        return (
+            f"{{scratch}}/{os.path.basename(path)}"
+            if path in touched or is_stem or name in call.outputs()
+            else name
+        )
 
     words = list(call.words)
     for at in range(len(call.launcher), len(words)):
@@ -114,7 +132,9 @@ def _with_outputs_moved(call: Call, touched: dict[str, str]) -> Call:
     return replace(call, words=tuple(words))
 
 
-def _in_scratch(call: Call, inputs: Inputs, copied: Sequence[str], linked: Sequence[str] = ()) -> Call:
+def _in_scratch(
+    call: Invocation, inputs: Inputs, copied: Sequence[str], linked: Sequence[str] = ()
+) -> Invocation:
     """The call behind a shell that copies the instance and `copied` to `{scratch}`, and starts it there."""
     kept = {os.path.normpath(name) for name in (*copied, *linked)}
 

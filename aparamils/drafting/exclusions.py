@@ -27,6 +27,12 @@ _RULES = [
             r"\b(upload|download|server|daemon|https?\b(?!:)|url|browser|shell|interactive|e-?mail"
             r"|process priority|network (access|connection))",
         ),
+        (
+            "gives up exactness or the standard format",
+            r"non.?standard",
+            r"(\bin|not |non-?)(compatible|compliant|conform\w+)\b[^.]{0,40}(bitstream|format|rfc|decoder)"
+            r"|non-?standard (format|output|bitstream)|not be decodable",
+        ),
         ("sets the seed", r"seed", r"\bseed\b"),
         (
             "sets threads",
@@ -51,7 +57,6 @@ _RULES = [
             "sets a tolerance, or gives up exactness",
             r"toleran|\b[ar]?tol\b|tol$|\beps|gap\b|precision|accura|approx|unsafe|unsound|\bmath\b|lossy",
             r"toleran|\bgap\b|accura|approximate (result|answer|solution)|unsafe|unsound|incomplete|lossy"
-            r"|incompatible (\S+ )?(bitstream|format)"
             r"|may (change|affect) the result|\btreat\b.{0,30}\bas\b|disregarding",
         ),
         (
@@ -76,6 +81,12 @@ _RULES = [
         ),
     )
 ]
+_ALTERS_SOURCE = re.compile(
+    r"crop|resiz|rescal|downs|resampl|resolution|^(frames|seek|skip|fps)\b|frame.?rate|number of frames to"
+    r"|gr[ae]y|\bmono\b|discard|\bstrip|alpha|transparen|bit.?depth|colou?r.?space|\bcsp\b|denois"
+    r"|noise reduction|interlac|\bhistogram|duplicat",
+    re.I,
+)
 _NAMES_A_FILE = re.compile(r"file|path|\bdir|folder|url|command|cmd|output|input", re.I)
 
 
@@ -83,11 +94,16 @@ def reason_in_words(option: Option) -> str | None:
     name = re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])|[-_./]", " ", option.name).lower()
     first_sentence = re.split(r"(?<=[a-z)])\. ", option.description)[0]
     for position, (reason, in_name, in_description) in enumerate(_RULES):
-        dangerous = position < 2
-        if in_name.search(name) or in_description.search(option.description if dangerous else first_sentence):
+        is_grave = position < 3
+        if in_name.search(name) or in_description.search(option.description if is_grave else first_sentence):
             return reason
     if "enum" in option.choices:
         return _RULES[-1][0]
     if not option.choices and _NAMES_A_FILE.search(option.variable):
         return "names a file"
     return None
+
+
+def alters_source(option: Option) -> bool:
+    """An encoder measures its quality against the source as such an option has left it."""
+    return _ALTERS_SOURCE.search(f"{option.name} {option.description}") is not None

@@ -1,72 +1,66 @@
-"""The `[parameters]` table of a draft, and the options that were left out, as comments."""
+"""The parameters of a draft, and the notes beside it on all the options that it leaves out."""
 
 import re
 import shlex
 import textwrap
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
 
-from aparamils.drafting.call import Words
-from aparamils.drafting.candidates import Candidate
+from aparamils.drafting.candidates import Candidate, Probe
 from aparamils.drafting.findings import Findings
-from aparamils.drafting.screening import Probe
+from aparamils.drafting.trace import Change
 from aparamils.formats.toml.writer import toml_key, toml_value
-from aparamils.space.configuration import Value, spell
+from aparamils.space.configuration import spell
 from aparamils.space.parameter import as_number
 from aparamils.wording import printable
 
 _WIDE_RANGE = 20
+_NOTES_HEAD = """\
+# The options that the draft beside this file does not tune, by reason. Nothing reads this file.
+# To tune one, copy its line to [parameters]. Mind its reason: some values are untried or failed.
+# If options change the output, first put your own `check` in place of the [answer], or bound a metric."""
 
 
-def common_format(tuned: Sequence[Candidate]) -> str:
-    formats = Counter(each.option.format for each in tuned if each.option.separator is not None)
-    usable = [text for text, _ in formats.most_common() if "{name}" in text]
-    return usable[0] if usable else "--{name}={value}"
+def common_format(findings: Findings) -> str:
+    formats = Counter(each.option.format for each in findings.tuned if each.option.separator is not None)
+    return next((text for text, _ in formats.most_common() if "{name}" in text), "--{name}={value}")
 
 
 def parameter_lines(findings: Findings) -> list[str]:
-    selection, lines = findings.selection, ["[parameters]"]
-    if selection.tuned:
-        lines.append(
-            '# Each kept the answer in its trials. Where `args` gives "", the program makes its own choice.'
-        )
-    else:
-        lines += [
-            "# restarts = { range = [10, 1000], integer = true, log = true, default = 100 }",
-            '# heuristic = { values = ["greedy", "random"], default = "greedy" }',
-        ]
-    unproven = [each for each in selection.tuned if each.name not in selection.effective]
-    for candidate in selection.tuned:
-        if all(candidate is not each for each in unproven):
-            lines.append(_tuned(findings, candidate))
-    if unproven:
-        lines += ["", "# The trials could not show whether these matter."]
-        lines += [_tuned(findings, each) for each in unproven]
-    if selection.left_out:
-        lines += ["", "# Left out:"]
-        by_reason = sorted(
-            selection.left_out.items(),
-            key=lambda item: (re.sub(r"^\S*[-=]\S+( \S+)? (?=is|ch|en)", "", item[1]), item[0]),
-        )
-        lines += [f"# {_shown(flag)}: {_shown(reason)}" for flag, reason in by_reason]
-    if selection.spare:
-        lines += ["", "# Not tuned, but ready to use:"]
-        for candidate, reason in sorted(selection.spare, key=lambda spare: (spare[1], spare[0].name)):
-            lines.append(f"# {_declaration(findings, candidate)}  # {reason}")
-    return lines
+    lines = ["[parameters]"]
+    for each in findings.tuned:  # in the order of the help, as the trials passed them
+        why = f"{each.time:.0%} of the time" if each.time < 1 else "changes the work"
+        lines.append(_declaration(findings, each, why if each.change is Change.WORK else "guess"))
+    return (
+        lines
+        if findings.tuned
+        else [*lines, '# heuristic = { values = ["greedy", "random"], default = "greedy" }']
+    )
+
+
+def notes_text(findings: Findings) -> str:
+    groups: dict[str, list[str]] = defaultdict(list)
+    for each in findings.left_out:
+        # Such a reason speaks of one value, which then heads the comment instead.
+        value = next((value for value in each.objections if each.complaint(value) == each.reason), None)
+        reason = each.reason if value is None else each.objections[value]
+        groups[reason].append(_declaration(findings, each, "" if reason == each.reason else each.reason))
+    for flag, reason in findings.unread.items():
+        groups[reason].append(f"# {_shown(flag)}")
+    if lost := [f"# {_shown(each.complaint(value))}" for each in findings.tuned for value in each.objections]:
+        groups["values that tuned parameters lack"] = lost
+    blocks = ["\n".join([f"## {_shown(reason)}", *lines]) for reason, lines in groups.items()]
+    return "\n\n".join([_NOTES_HEAD, *blocks]) + "\n"
 
 
 def forbidden_lines(findings: Findings) -> list[str]:
-    tuned = {each.name: each for each in findings.selection.tuned}
-
-    conflicts = {frozenset(pair) for pair in findings.conflicts}
+    tuned = {each.name: each for each in findings.tuned}
 
     def test(probe: Probe, other: Probe) -> str | None:
         each = tuned.get(probe.name)
         if each is None or probe.value not in each.values or not re.fullmatch(r"[\w.+-]+", probe.name):
             return None
         if len(each.values) > 1 and all(
-            {other, Probe(each.name, value)} in conflicts for value in each.values
+            {other, Probe(each.name, v)} in findings.conflicts for v in each.values
         ):
             return f"{probe.name} != {spell(each.default)}"
         if each.is_range:
@@ -74,30 +68,13 @@ def forbidden_lines(findings: Findings) -> list[str]:
         return f"{probe.name} == {spell(probe.value)}"
 
     tests = [(test(a, b), test(b, a)) for a, b in (sorted(pair, key=str) for pair in findings.conflicts)]
-    clauses = list(dict.fromkeys(" && ".join(filter(None, pair)) for pair in tests if all(pair)))
+    clauses = sorted({f"{a} && {b}" for a, b in tests if a and b})
     return ["[space]", f"forbidden = {toml_value(clauses)}  # these failed only together"] if clauses else []
 
 
-def _tuned(findings: Findings, candidate: Candidate) -> str:
-    about = textwrap.shorten(_shown(candidate.option.description), 60, placeholder="...")
-    dropped = findings.selection.dropped.get(candidate.name)
-    about = about if candidate.name in findings.selection.effective else f"guess: {about}".strip(": ")
-    comment = "; ".join(
-        filter(
-            None,
-            [
-                about.removesuffix(".") if dropped and not about.endswith("..") else about,
-                dropped and _shown(dropped),
-            ],
-        )
-    )
-    return _declaration(findings, candidate) + (f"  # {comment}" if comment else "")
-
-
-def _declaration(findings: Findings, candidate: Candidate) -> str:
+def _declaration(findings: Findings, candidate: Candidate, remark: str) -> str:
     option, given = candidate.option, findings.call.given.get(candidate.name)
     values = [candidate.default, *candidate.values]
-    own_format = option.separator is not None and option.format != common_format(findings.selection.tuned)
     table: dict[str, object]
     if candidate.is_range:
         low, high = min(values, key=float), max(values, key=float)
@@ -106,34 +83,30 @@ def _declaration(findings: Findings, candidate: Candidate) -> str:
             "integer": not option.real,
             "log": 0 < _WIDE_RANGE * float(low) <= float(high),
         }
-        args = {}
     else:
         numbers = [value for value in values if as_number(value) is not None]
         values = [*(value for value in values if value not in numbers), *sorted(numbers, key=float)]
         if len({type(value) for value in values}) > 1:
             values = [spell(value) for value in values]
         table = {"values": values, "ordered": len(numbers) == len(values) > 2 and not option.choices}
-        args = _args(candidate, given)
     table = {key: value for key, value in table.items() if value}
     table["default"] = candidate.default if candidate.default in values else spell(candidate.default)
-    if args:
-        table["args"] = {spell(value): shlex.join(words) for value, words in args.items()}
-    parent = findings.selection.conditions.get(candidate.name)
-    if (
-        parent
-        and not given
-        and any(each.name == parent.name and parent.value in each.values for each in findings.selection.tuned)
-    ):
+    if not candidate.is_range:
+        # The default passes nothing, or the user's own words: only that is sure to behave as their call does.
+        args = {
+            value: candidate.words(value) for value in candidate.values if given or value in candidate.args
+        }
+        table["args"] = {
+            spell(v): shlex.join(words) for v, words in {candidate.default: given or (), **args}.items()
+        }
+    parent = None if given else candidate.needs
+    if parent and any(each.name == parent.name and parent.value in each.values for each in findings.tuned):
         table["when"] = f"{parent.name} == {spell(parent.value)}"
-    if own_format and not given:
+    if option.separator is not None and option.format != common_format(findings) and not given:
         table["format"] = option.format
-    return f"{toml_key(candidate.name)} = {toml_value(table)}"
-
-
-def _args(candidate: Candidate, given: Words | None) -> dict[Value, Words]:
-    """The default passes nothing, or the user's own words: only that is sure to behave as their call does."""
-    args = {value: candidate.words(value) for value in candidate.values if given or value in candidate.args}
-    return {candidate.default: given or (), **args}
+    about = textwrap.shorten(_shown(option.description), 50, placeholder="...")
+    comment = ": ".join(filter(None, [_shown(remark), about]))
+    return f"{toml_key(candidate.name)} = {toml_value(table)}" + (f"  # {comment}" if comment else "")
 
 
 def _shown(text: str) -> str:

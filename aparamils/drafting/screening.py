@@ -1,263 +1,228 @@
 """Tries candidates' values, many in one run while that shows nothing, and by halves where it does.
 
-This is adaptive group testing. It pays because few of a program's options matter on one kind of instance.
+This pays because few of a program's options matter on one kind of instance.
 """
 
 import random
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from aparamils.drafting.baseline import Baseline
-from aparamils.drafting.candidates import Candidate, between
-from aparamils.drafting.criteria import REJECTED, SLOW, Criteria
+from aparamils.drafting.candidates import Candidate, Probe
+from aparamils.drafting.criteria import SLOW, Criteria
 from aparamils.drafting.trace import Change
 from aparamils.drafting.trials.trial import Trial
-from aparamils.space.configuration import Value
+from aparamils.validation.blame import Halving
+from aparamils.wording import count
 
 _LARGEST_GROUP = 32
-_MIXED_GROUP = 6
-_MOST_RETREATS = 3
 _CLEAN_MIXES = 12
+_REPORT_SECONDS = 5.0
 
 
-class Probe(NamedTuple):
-    name: str
-    value: Value
+class Observation(NamedTuple):
+    """A trial of some values."""
 
-
-@dataclass
-class Observation:
     probes: Sequence[Probe]
     trial: Trial
     change: Change
     """A clear difference in CPU time counts as other work."""
 
 
-class _Round(NamedTuple):
-    base: Trial
-    """What the trials are compared with."""
-    until: float
-    """The round ends when this many seconds are left."""
-    effects: bool
-    """Whether a group is split for any difference, or only for an objection."""
-    context: Sequence[Probe] = ()
-    """Values that the base has, and every trial too."""
-
-
-@dataclass
-class Evidence:
-    """What the trials have shown about one candidate."""
-
-    passed: set[Value] = field(default_factory=set)
-    objections: dict[Value, str] = field(default_factory=dict)
-    changes: dict[Value, Change] = field(default_factory=dict)
-    needs: Sequence[Probe] = ()
-    """The other option's value without which it had no effect."""
-
-    @property
-    def good(self) -> set[Value]:
-        return self.passed - self.objections.keys()
-
-    @property
-    def change(self) -> Change:
-        return max((self.changes.get(value, Change.NONE) for value in self.good), default=Change.NONE)
-
-
 class Screening:
+    """Runs the trials of options, and notes what they show in the candidates.
+
+    Each `until` is the share of the screening's time that must be left over.
+    """
+
     def __init__(
         self,
         baseline: Baseline,
         criteria: Criteria,
         candidates: Iterable[Candidate],
-        report: Callable[[], None],
+        tell: Callable[[str], None],
     ) -> None:
         self.baseline = baseline
         self.criteria = criteria
         self.candidates = {each.name: each for each in candidates}
-        self.observations: list[Observation] = []
-        self.evidence = {name: Evidence() for name in self.candidates}
-        self.conflicts: list[Sequence[Probe]] = []
+        self.conflicts: set[frozenset[Probe]] = set()
         """Pairs of values that are acceptable alone, but not together."""
+        self.singles: dict[Probe, Observation] = {}
+        """The first trial of each value that was tried alone on the reference."""
+        self._observations: list[Observation] = []
         self._bench = baseline.bench
-        self._report = report
+        self._time = self._bench.left()
+        self._tell, self._told = tell, time.monotonic()
         self._random = random.Random(0)
+
+    def has_time(self, until: float) -> bool:
+        return self._bench.left() > until * self._time
+
+    def affordable_size(self, probes: int) -> int:
+        """Of the groups in which so many values take a third of the time that is left."""
+        trials = self._bench.left() / 3 * self._bench.workers / (self.baseline.first.wall + 0.01)
+        return min(6, 1 + int(probes / max(trials, 1)))
 
     def adopt(self, criteria: Criteria) -> None:
         """Judge all trials so far anew."""
         self.criteria = criteria
-        self.evidence.update({name: Evidence() for name in self.candidates})
-        for observation in self.observations:
+        for candidate in self.candidates.values():
+            candidate.passed, candidate.objections = {}, {}
+        for observation in self._observations:
             self._record(observation)
 
     def objection(self, trial: Trial) -> str | None:
         return self.criteria.objection(self.baseline.runs[trial.instance], trial)
 
     def run(self, probes: Sequence[Probe], instance: str | None = None) -> Trial:
-        settings = {name: self.candidates[name].words(value) for name, value in probes}
-        return self.baseline.run(settings, instance)
+        return self.baseline.run(
+            {name: self.candidates[name].words(value) for name, value in probes}, instance
+        )
 
-    def look_for_effects(self, probes: Sequence[Probe], instance: str, until: float, size: int = 1) -> None:
-        """Stops when `until` seconds are left."""
-        self._search(probes, _Round(self.baseline.runs[instance], until, True), size)
+    def sift(
+        self,
+        probes: Sequence[Probe],
+        until: float,
+        instance: str | None = None,
+        size: int = 1,
+        *,
+        effects: bool = True,
+        beside: Observation | None = None,
+    ) -> None:
+        """Groups start at `size`, grow while they show nothing, and shrink when they do.
 
-    def look_beside(self, other: Observation, probes: Sequence[Probe], until: float) -> None:
-        """Looks for effects that show only together with another option's value."""
-        self._search(probes, _Round(other.trial, until, True, other.probes), _LARGEST_GROUP)
-        for name, _ in probes:
-            if self.evidence[name].change is Change.WORK:
-                self.evidence[name].needs = other.probes
-
-    def _search(self, probes: Sequence[Probe], round_: _Round, size: int) -> None:
-        """Groups grow while they show nothing, and shrink when they do."""
-        pending, until = list(probes), round_.until
-        while pending and self._bench.left() > until:
-            wave = [pending[at * size : (at + 1) * size] for at in range(2 * self._bench.workers)]
-            wave, pending = list(filter(None, wave)), pending[len(wave) * size :]
-            hits = self._bench.map(lambda group: self._sift(group, round_), wave)
-            share = sum(hits) / len(wave)
-            size = (
-                min(_LARGEST_GROUP, 2 * size) if share < 0.3 else max(1, size // 2) if share > 0.5 else size
-            )
+        Without `effects`, only objections count, and groups never grow. `beside` is a trial whose value
+        every group gets too.
+        """
+        base = beside.trial if beside else self.baseline.runs[instance or self.baseline.reference]
+        context, pending = beside.probes if beside else (), list(probes)
+        while pending and self.has_time(until):
+            wave = list(filter(None, (_take(pending, size) for _ in range(2 * self._bench.workers))))
+            hits = self._bench.map(lambda group: self._halve(group, base, until, effects, context), wave)
+            if (share := sum(hits) / len(wave)) < 0.3 and effects:
+                size = min(2 * size, _LARGEST_GROUP)
+            elif share > 0.5:
+                size = max(1, size // 2)
             self._report()
 
-    def confirm(self, probes: Sequence[Probe], instance: str, until: float, size: int = _MIXED_GROUP) -> None:
-        """Tries values in random company, only to see whether they are acceptable."""
-        groups: list[list[Probe]] = []
-        for probe in sorted(probes, key=lambda each: (self._rank(each), self._random.random())):
-            free = (
-                each for each in groups if len(each) < size and all(name != probe.name for name, _ in each)
-            )
-            if (group := next(free, None)) is None:
-                groups.append(group := [])
-            group.append(probe)
-        order = {name: at for at, name in enumerate(self.candidates)}
-        groups = [sorted(group, key=lambda probe: order[probe.name]) for group in groups]
-        step, round_ = 2 * self._bench.workers, _Round(self.baseline.runs[instance], until, False)
-        for at in range(0, len(groups), step):
-            self._bench.map(lambda group: self._sift(group, round_), groups[at : at + step])
-            self._report()
-
-    def mix(self, values: Mapping[str, Sequence[Value]], until: float) -> None:
+    def mix(self, candidates: Sequence[Candidate], until: float) -> None:
         """Tries whole random configurations, as a search will, to find values that fail only together."""
-        instance, clean = self.baseline.reference, 0
+        clean = 0
+        while candidates and clean < _CLEAN_MIXES and self.has_time(until):
+            groups = [self._draw(candidates) for _ in range(self._bench.workers)]
+            pairs = list(filter(None, self._bench.map(lambda group: self._conflict(group, until), groups)))
+            clean = 0 if pairs else clean + len(groups)
+            for first, second in pairs:
+                # A value that fails with two values of another option is taken to fail with all of them.
+                for one, other in ((first, second), (second, first)):
+                    every = {
+                        frozenset([one, Probe(other.name, v)]) for v in self.candidates[other.name].values
+                    }
+                    if every & self.conflicts:
+                        self.conflicts |= every
+                self.conflicts.add(frozenset([first, second]))
 
-        def attempt(group: list[Probe]) -> bool:
-            known = len(self.conflicts)
-            if self.objection(self.run(group)) not in (None, SLOW):
-                self._find_conflict(group, instance, until)
-            return len(self.conflicts) == known
+    def _run_in_order(self, probes: Sequence[Probe], instance: str | None = None) -> Trial:
+        """In that of the help, which the draft will have too."""
+        return self.run([each for name in self.candidates for each in probes if each.name == name], instance)
 
-        while clean < _CLEAN_MIXES and self._bench.left() > until:
-            passed = self._bench.map(attempt, [self._draw(values) for _ in range(self._bench.workers)])
-            clean = clean + len(passed) if all(passed) else 0
-            self._report()
+    def _halve(
+        self, group: Sequence[Probe], base: Trial, until: float, effects: bool, context: Sequence[Probe]
+    ) -> bool:
+        """Whether the group stood out."""
+        halving, stood_out = Halving(group), False
+        for part in halving:
+            if not self.has_time(until):
+                break
+            seen = self._observe(part, base, context, timed=not context and (effects or len(part) == 1))
+            is_odd = bool(self.objection(seen.trial)) or (
+                effects and seen.change >= (Change.WORK if context else Change.PRINTING)
+            )
+            stood_out |= is_odd
+            # Beside another value, a failure may be that of the pair, which `mix` will find.
+            if (not is_odd or halving.blame(part)) and not (context and self.objection(seen.trial)):
+                self._observations.append(seen)
+                self._record(seen)
+                if len(part) == 1 and base is self.baseline.first:
+                    self.singles.setdefault(part[0], seen)
+                if context and is_odd:
+                    self.candidates[part[0].name].needs = context[0]
+        return stood_out
 
-    def _draw(self, values: Mapping[str, Sequence[Value]]) -> list[Probe]:
+    def _observe(
+        self, probes: Sequence[Probe], base: Trial, context: Sequence[Probe], timed: bool
+    ) -> Observation:
+        trial = self._run_in_order([*context, *probes], base.instance)
+        lone = all(self.candidates[name].lone for name, _ in probes)  # such a flag may well rename things
+        change = self.baseline.tracer.change(base, trial, Change.PRINTING if lone else Change.WORK)
+        if timed and change is not Change.WORK and not self.objection(trial) and (pace := self._pace(trial)):
+            again = self._pace(self._run_in_order(probes, base.instance))
+            change = Change.WORK if again and (again < 1) == (pace < 1) else change
+        return Observation(probes, trial, change)
+
+    def _pace(self, trial: Trial) -> float | None:
+        """Its share of the call's time, if it clearly took another."""
+        repeats = self.baseline.repeats if trial.instance == self.baseline.reference else []
+        times = [each.cpu for each in (self.baseline.runs[trial.instance], *repeats)]
+        margin = 0.01 + (0.25 if repeats else 0.5) * min(times)
+        is_usual = min(times) - margin <= trial.cpu <= max(times) + 2 * margin
+        return None if is_usual else trial.cpu / max(min(times), 1e-3)
+
+    def _record(self, seen: Observation) -> None:
+        objection, is_alone = self.objection(seen.trial), len(seen.probes) == 1
+        for name, value in seen.probes:
+            candidate = self.candidates[name]
+            if objection is None:
+                change = seen.change if is_alone else Change.NONE
+                candidate.passed[value] = max(change, candidate.passed.get(value, change))
+                if change is Change.WORK and len(seen.trial.options) == 1:
+                    candidate.time = min(candidate.time, self._pace(seen.trial) or 1)
+            elif is_alone and not (objection == SLOW and value in candidate.passed):
+                candidate.objections[value] = objection
+
+    def _draw(self, candidates: Sequence[Candidate]) -> list[Probe]:
         group: list[Probe] = []
-        for name, some in values.items():
-            drawn = [*group, Probe(name, self._random.choice(some))]
-            if self._random.random() < 0.7 and not any(set(pair) <= set(drawn) for pair in self.conflicts):
+        for candidate in candidates:
+            drawn = [*group, Probe(candidate.name, self._random.choice(candidate.good))]
+            if self._random.random() < 0.7 and not any(pair <= set(drawn) for pair in self.conflicts):
                 group = drawn
         return group
 
-    def untried(self, candidate: Candidate) -> list[Probe]:
-        """Its values without a verdict. A range retreats towards its default from an end that failed."""
-        evidence = self.evidence[candidate.name]
-        if candidate.is_range and len(candidate.values) < 3 + 2 * _MOST_RETREATS:
-            default = float(candidate.default)
-            for side in (-1, 1):
-                values = [value for value in candidate.values if side * (float(value) - default) > 0]
-                if values and all(evidence.objections.get(value) in (SLOW, REJECTED) for value in values):
-                    nearest = min(map(float, values), key=lambda value: abs(value - default))
-                    retreat = between(default, nearest, candidate.option.real)
-                    if retreat != default and retreat not in candidate.values:
-                        candidate.values.append(retreat)
-        tried = evidence.passed | evidence.objections.keys()
-        return [Probe(candidate.name, value) for value in candidate.values if value not in tried]
+    def _conflict(self, group: Sequence[Probe], until: float) -> tuple[Probe, Probe] | None:
+        def fails(probes: Sequence[Probe]) -> bool:
+            return self.has_time(until) and self.objection(self._run_in_order(probes)) not in (None, SLOW)
 
-    def _rank(self, probe: Probe) -> int:
-        values = self.candidates[probe.name].values
-        return values.index(probe.value) if probe.value in values else 0
+        def culprit(sound: list[Probe], others: Sequence[Probe]) -> Probe | None:
+            """Adds the others to `sound`, up to the first that makes it fail."""
+            halving = Halving(others)
+            for part in halving:
+                if not fails([*sound, *part]):
+                    sound += part
+                elif halving.blame(part):
+                    return part[0]
+            return None
 
-    def _sift(self, group: Sequence[Probe], round_: _Round) -> bool:
-        """Whether the group stood out. If so, its halves are tried, down to the values that are the cause."""
-        if self._bench.left() <= round_.until:
-            return False
-        observation = self._observe(group, round_)
-        if observation.trial.exit_code is None and not self._bench.left():
-            return False
-        objection = self.objection(observation.trial)
-        least = Change.WORK if round_.context else Change.PRINTING
-        odd = objection is not None or (round_.effects and observation.change >= least)
-        if round_.context and objection in (SLOW, REJECTED) and len(group) == 1:
-            if objection == REJECTED:
-                self.conflicts.append([*round_.context, *group])
-            return True
-        if len(group) == 1 or not odd:
-            self.observations.append(observation)
-            self._record(observation)
-            return odd
-        half = len(group) // 2
-        found = [self._sift(part, round_) for part in (group[:half], group[half:])]
-        if not any(found) and objection not in (None, SLOW) and not round_.context:
-            self._find_conflict(list(group), round_.base.instance, round_.until)
-        return True
+        harmless: list[Probe] = []
+        second = culprit(harmless, group)
+        first = second and not fails([second]) and culprit([second], harmless)
+        return (first, second) if first and second and fails([first, second]) else None
 
-    def _find_conflict(self, group: list[Probe], instance: str, until: float) -> None:
-        """Drops ever smaller parts of the group, as long as the rest still fails."""
-        size = len(group)
-        while size > 1:
-            size = (size + 1) // 2
-            for part in [group[at : at + size] for at in range(0, len(group), size)]:
-                rest = [each for each in group if each not in part]
-                wanted = len(rest) > 1 and self._bench.left() > until
-                if wanted and self.objection(self.run(rest, instance)) not in (None, SLOW):
-                    group = rest
-        if len(group) == 2 and self._bench.left() > until and group not in self.conflicts:
-            self._add_conflict(*group)
+    def _report(self) -> None:
+        if time.monotonic() - self._told >= _REPORT_SECONDS:
+            self._told, every = time.monotonic(), self.candidates.values()
+            tried = sum(bool(each.passed or each.objections) for each in every)
+            found = sum(each.change is Change.WORK for each in every)
+            trials = count(self._bench.trials, "trial")
+            self._tell(f"  {trials}: {tried} of {count(len(every), 'option')} tried, {found} with an effect")
 
-    def _add_conflict(self, first: Probe, second: Probe) -> None:
-        """A value that fails with two values of another option is taken to fail with all of them."""
-        pairs = [[first, second]]
-        for one, other in ((first, second), (second, first)):
-            if any(one in pair and other.name in dict(pair) for pair in self.conflicts):
-                pairs += [[one, Probe(other.name, value)] for value in self.candidates[other.name].values]
-        self.conflicts += pairs
 
-    def _observe(self, probes: Sequence[Probe], round_: _Round) -> Observation:
-        base, instance = round_.base, round_.base.instance
-        trial = self.run([*round_.context, *probes], instance)
-        lone = all(self.candidates[name].lone for name, _ in probes)  # such a flag may well rename things
-        change = self.baseline.tracer.change(base, trial, Change.PRINTING if lone else Change.WORK)
-        timed = round_.effects and not round_.context
-        if (
-            timed
-            and change is not Change.WORK
-            and trial.exit_code is not None
-            and self._takes_other_time(trial)
-        ):
-            again = self.run(probes, instance)
-            if self._takes_other_time(again) and (again.cpu > base.cpu) == (trial.cpu > base.cpu):
-                change = Change.WORK
-        return Observation(probes, trial, change)
-
-    def _takes_other_time(self, trial: Trial) -> bool:
-        baseline = self.baseline
-        repeats = baseline.repeats if trial.instance == baseline.reference else []
-        times = [each.cpu for each in (baseline.runs[trial.instance], *repeats)]
-        margin = 0.01 + (0.25 if repeats else 0.5) * min(times)
-        return not min(times) - margin <= trial.cpu <= max(times) + 2 * margin
-
-    def _record(self, observation: Observation) -> None:
-        objection = self.objection(observation.trial)
-        for name, value in observation.probes:
-            evidence = self.evidence[name]
-            if objection is None:
-                evidence.passed.add(value)
-                if len(observation.probes) == 1 or observation.change is Change.NONE:
-                    evidence.changes[value] = max(
-                        observation.change, evidence.changes.get(value, Change.NONE)
-                    )
-            elif len(observation.probes) == 1 and not (objection == SLOW and value in evidence.passed):
-                evidence.objections[value] = objection
+def _take(pending: list[Probe], size: int) -> list[Probe]:
+    """Removes and returns the first values, at most one for each option."""
+    group: dict[str, Probe] = {}
+    for probe in pending:
+        if len(group) == size:
+            break
+        group.setdefault(probe.name, probe)
+    pending[:] = [probe for probe in pending if group.get(probe.name) is not probe]
+    return list(group.values())

@@ -1,180 +1,213 @@
-"""Which candidates become parameters, given what the trials have shown."""
+"""The order of the trials, and which candidates become parameters: first effects, then safe values."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
-from aparamils.drafting.candidates import UNSET, Candidate
-from aparamils.drafting.criteria import REJECTED, SLOW
-from aparamils.drafting.screening import Probe, Screening
+from aparamils.drafting.candidates import UNSET, Candidate, Probe, between
+from aparamils.drafting.criteria import CRASHES, OTHER_OUTPUT, REJECTED, SLOW, Criteria
+from aparamils.drafting.exclusions import alters_source
+from aparamils.drafting.screening import Screening
 from aparamils.drafting.trace import Change
-from aparamils.space.configuration import Value, spell
+from aparamils.drafting.trials.trial import Trial
+from aparamils.validation.blame import Halving
 
-MOST_TUNED = 50
+MOST_TUNED = 20
+"""So many fit on a screen, and a search of minutes can still tell their effects."""
 NO_TIME = "there was no time to try it"
-ENOUGH = 10
-_LOSSY = re.compile(r"quality|quantiz|bit.?rate|strip|discard|resolution|gr[ae]y|scale|resize|crop", re.I)
-_EFFORT = re.compile(r"effort|optimi[sz]|speed|compression level|entropy|huffman|progressive|coding", re.I)
-_HARMLESS = (SLOW, REJECTED)
+UNSEEN_LOSS = "may lower the output's quality, unseen"
+
+_ENOUGH = 10
+_MOST_RETREATS = 3
+_HARMLESS = (SLOW, REJECTED, CRASHES)
 """Objections that concern one value, and say nothing against the option."""
 
 
-@dataclass
-class Selection:
-    tuned: list[Candidate] = field(default_factory=list)
-    spare: list[tuple[Candidate, str]] = field(default_factory=list)
-    """Not tuned, for this reason, but with nothing known against them."""
-    left_out: dict[str, str] = field(default_factory=dict)
-    """Reasons, by flag."""
-    effective: set[str] = field(default_factory=set)
-    conditions: dict[str, Probe] = field(default_factory=dict)
-    """By parameter, the value of another without which it had no effect."""
-    dropped: dict[str, str] = field(default_factory=dict)
-    """By parameter, a value that was left out and why."""
+def select(screening: Screening, choose: Callable[[list[Trial]], Criteria]) -> list[Candidate]:
+    """Those to tune; all others get a `reason`. `choose` finds the criteria from the first trials."""
+    given = screening.baseline.call.given
+    candidates = sorted(screening.candidates.values(), key=lambda c: (c.name not in given, not c.central))
+    _look_for_effects(screening, candidates, choose)
+    kept = _shortlist(screening, candidates)
+    misstated = _misstated_defaults(screening, kept)
+
+    def sound() -> list[Candidate]:
+        return [each for each in kept if not _fault(screening, each)]
+
+    for _ in range(1 + _MOST_RETREATS):
+        probes = _interleaved([_untried(each) for each in sound()])
+        screening.sift(probes, 0.14, size=screening.affordable_size(len(probes)), effects=False)
+    for instance in screening.baseline.others:
+        probes = _interleaved([[Probe(each.name, value) for value in each.good] for each in sound()])
+        screening.sift(probes, 0.08, instance, size=6, effects=False)
+    _push_limits(screening, sound())
+    screening.mix([each for each in sound() if each.good and not each.lone], 0.2)
+    for each in candidates:
+        each.reason = _fault(screening, each) or _weakness(each) or ("" if each in kept else _spare(each))
+        if not each.reason:
+            _settle(screening, each, each in misstated)
+    return [each for each in screening.candidates.values() if not each.reason]
 
 
-def good_values(screening: Screening, candidate: Candidate) -> list[Value]:
-    good = screening.evidence[candidate.name].good
-    return [value for value in screening.candidates[candidate.name].values if value in good]
+def _look_for_effects(
+    screening: Screening, candidates: Sequence[Candidate], choose: Callable[[list[Trial]], Criteria]
+) -> None:
+    def undecided() -> list[Candidate]:
+        quiet = [each for each in candidates if each.change is not Change.WORK]
+        is_enough = len(candidates) - len(quiet) >= 3 * MOST_TUNED
+        return [] if is_enough else [each for each in quiet if not _fault(screening, each)]
+
+    def next_values(until: float) -> bool:
+        probes = [untried[0] for each in undecided() if (untried := _untried(each))]
+        screening.sift(probes, until)
+        return bool(probes) and screening.has_time(until)
+
+    screening.sift([Probe(each.name, each.values[0]) for each in candidates], 0.35)
+    if len(candidates) < 2 * _ENOUGH:
+        next_values(0.42)
+    screening.adopt(choose([each.trial for each in screening.singles.values()]))
+    while next_values(0.42):
+        pass
+    runs = screening.baseline.runs
+    for instance in sorted(screening.baseline.others, key=lambda name: -runs[name].cpu)[:2]:
+        for pick in (0, -1):
+            probes = [Probe(each.name, each.good[pick]) for each in undecided() if len(each.good) > -pick]
+            screening.sift(probes, 0.5, instance, size=8)
+    # A switch that changed the work may bring other options into play.
+    for (name, value), seen in list(screening.singles.items()):
+        switch = screening.candidates[name]
+        if seen.change is Change.WORK and switch.good == switch.values == [value]:
+            probes = [Probe(each.name, each.good[0]) for each in undecided() if each.good]
+            screening.sift(probes, 0.6, size=32, beside=seen)
 
 
-def fault(screening: Screening, candidate: Candidate) -> str | None:
+def _untried(candidate: Candidate) -> list[Probe]:
+    """Its values without a verdict. A range retreats towards its default from an end that failed."""
+    if candidate.is_range and len(candidate.values) < 3 + 2 * _MOST_RETREATS:
+        default = float(candidate.default)
+        for side in (-1, 1):
+            values = [value for value in candidate.values if side * (float(value) - default) > 0]
+            if values and all(candidate.objections.get(value) in _HARMLESS for value in values):
+                nearest = min(map(float, values), key=lambda value: abs(value - default))
+                retreat = between(default, nearest, candidate.option.real)
+                if retreat != default and retreat not in candidate.values:
+                    candidate.values.append(retreat)
+    tried = candidate.passed.keys() | candidate.objections.keys()
+    return [Probe(candidate.name, value) for value in candidate.values if value not in tried]
+
+
+def _interleaved(lists: Sequence[Sequence[Probe]]) -> list[Probe]:
+    return [probe for row in zip_longest(*lists) for probe in row if probe]
+
+
+def _fault(screening: Screening, candidate: Candidate) -> str | None:
     """What speaks against the whole option. Among named choices, a bad one does not taint the others."""
-    evidence, criteria = screening.evidence[candidate.name], screening.criteria
-    named = not candidate.is_range and (candidate.option.choices or candidate.option.separator is None)
-    for value, objection in evidence.objections.items():
+    criteria = screening.criteria
+    is_named = not candidate.is_range and (candidate.option.choices or candidate.option.separator is None)
+    for value, objection in candidate.objections.items():
+        if objection == OTHER_OUTPUT:
+            return objection
         if objection.startswith(("changes its", "deletes", "writes")) or not (
-            named or objection in _HARMLESS or "crashes" in objection
+            is_named or objection in _HARMLESS
         ):
-            return _stated(candidate, value, objection)
-    if criteria.sized and not screening.baseline.call.check and evidence.change is Change.WORK:
-        text = f"{candidate.name} {candidate.option.description}"
-        lossy = any(_LOSSY.search(name) for name in screening.candidates)
-        if _LOSSY.search(text) or (lossy and not _EFFORT.search(text)):
-            return "may make the output worse, which its size does not show"
+            return candidate.complaint(value)
+    if criteria.unsteady or (criteria.gauge and alters_source(candidate.option)):
+        return UNSEEN_LOSS
+    if criteria.gauge and candidate.invented:
+        return "may set a target of its own, and the help gives no range"
+    if candidate.unexplained and not (criteria.has_answer or screening.baseline.call.check):
+        return "may set the task, which no answer guards"
     return None
 
 
-def _stated(candidate: Candidate, value: Value, objection: str) -> str:
-    return objection if candidate.lone else f"{' '.join(candidate.words(value))} {objection}"
-
-
-def select(
-    screening: Screening, candidates: Sequence[Candidate], trivial: bool, only: set[str] | None = None
-) -> Selection:
-    """`trivial` says that the instances are too small to show effects. `only` restricts what is tuned."""
-    selection = Selection()
-    sound: list[Candidate] = []
-    for candidate in candidates:
-        if reason := fault(screening, candidate) or _weakness(screening, candidate, trivial):
-            selection.left_out[candidate.option.shown] = reason
-        elif not (values := good_values(screening, candidate)):
-            selection.spare.append((candidate, NO_TIME))
-        else:
-            sound.append(replace(candidate, values=values))
-            if remark := _remark(screening, candidate):
-                selection.dropped[candidate.name] = remark
-    effective = [each for each in sound if screening.evidence[each.name].change is Change.WORK]
-    selection.effective = {each.name for each in effective}
-    quiet = [each for each in sound if each.name not in selection.effective]
-    wanted = [*effective, *_guesses(screening, quiet, len(effective), trivial)]
-    names = [each.name for each in wanted if only is None or each.name in only][:MOST_TUNED]
-    for candidate in sound:
-        if candidate.name in names:
-            selection.tuned.append(candidate)
-        elif candidate.name in selection.effective:
-            selection.spare.append((candidate, f"matters, but {MOST_TUNED} parameters are enough at first"))
-        else:
-            selection.spare.append((candidate, "made no difference in the trials"))
-    order = list(screening.candidates)
-    selection.tuned.sort(key=lambda each: order.index(each.name))
-    return selection
-
-
-def _weakness(screening: Screening, candidate: Candidate, trivial: bool) -> str | None:
+def _weakness(candidate: Candidate) -> str | None:
     """Why an option that does no harm is of no use."""
-    evidence = screening.evidence[candidate.name]
-    if evidence.objections and not evidence.good:
-        return _remark(screening, candidate)
-    if evidence.change is Change.PRINTING and (candidate.lone or not trivial):
-        return "changed only what is printed"
-    return None
+    if not candidate.good:
+        return candidate.complaint() or NO_TIME
+    return "changed only what is printed" if candidate.lone and candidate.change is Change.PRINTING else None
 
 
-def _remark(screening: Screening, candidate: Candidate) -> str | None:
-    """On the values that it lost."""
-    objections = screening.evidence[candidate.name].objections
-    if objections:
-        value = min(objections, key=lambda each: objections[each] in _HARMLESS)
-        return _stated(candidate, value, objections[value])
-    untried = [spell(probe.value) for probe in screening.untried(candidate)]
-    return f"there was no time to try {', '.join(untried)}" if untried and not candidate.is_range else None
+def _spare(candidate: Candidate) -> str:
+    if candidate.change is Change.WORK:
+        return f"matters, but {MOST_TUNED} parameters are enough at first"
+    return "made no difference in the trials"
 
 
-def _guesses(screening: Screening, quiet: list[Candidate], effective: int, trivial: bool) -> list[Candidate]:
-    """Options that may matter although no trial has shown it, the likeliest first.
+def _shortlist(screening: Screening, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Those with an effect, the most promising first. Where they are few, guesses fill the list."""
+    call = screening.baseline.call
+    sound = [each for each in candidates if not (_fault(screening, each) or _weakness(each))]
+    effective = [each for each in sound if each.change is Change.WORK]
+    effective.sort(key=lambda each: (each.name not in call.given, each.time * (0.8 if each.central else 1)))
+    if len(effective) >= _ENOUGH or screening.criteria.sized or call.builds:
+        return effective[:MOST_TUNED] + [each for each in sound if each.unexplained and each not in effective]
+    switches = [each.name for each in candidates if isinstance(each.default, bool)]
 
-    They are wanted where the output shows little of the work, or where few others were found.
-    """
-    baseline = screening.baseline
-    if screening.criteria.sized or baseline.call.builds:
-        return []
-    blind = trivial or baseline.tracer.counters(baseline.first) < ENOUGH
-    if not trivial and effective >= ENOUGH:
-        return []
-    switches = [each for each in screening.candidates.values() if isinstance(each.default, bool)]
-
-    def rank(candidate: Candidate) -> tuple[bool, bool, bool]:
-        name = candidate.name  # one that extends a switch's name is a detail of that feature
-        parents = [each.default for each in switches if name.startswith(each.name) and name != each.name]
-        central = candidate.central and all(parents)
+    def doubt(each: Candidate) -> tuple[bool, ...]:
+        is_detail = any(each.name.startswith(name) and each.name != name for name in switches)
+        is_simple = each.default != UNSET and len(each.values) <= 2 and not each.is_range
         return (
-            not central,
-            bool(parents),
-            candidate.default == UNSET or len(candidate.values) > 2 or candidate.is_range,
+            each.lone,
+            each.invented,
+            not each.central,
+            each.change is Change.NONE,
+            is_detail,
+            not is_simple,
         )
 
-    guesses = sorted((each for each in quiet if not each.lone and not _is_shot_in_the_dark(each)), key=rank)
-    guesses += [each for each in quiet if _is_shot_in_the_dark(each)][
-        : max(0, ENOUGH - effective - len(guesses))
-    ]
-    if blind and not effective and len(guesses) < ENOUGH:
-        guesses += [each for each in quiet if each.lone][:ENOUGH]
-    return guesses[: max(0, (MOST_TUNED if blind else 2 * ENOUGH) - effective)]
+    guesses = sorted((each for each in sound if each not in effective), key=doubt)
+    return [*effective, *(each for each in guesses if not (each.lone and effective))][:MOST_TUNED]
 
 
-def _is_shot_in_the_dark(candidate: Candidate) -> bool:
-    """A number with neither default nor bounds, whose values are our own invention."""
-    option = candidate.option
-    return (
-        option.separator is not None and candidate.default == UNSET and not (option.choices or option.bounds)
+def _misstated_defaults(screening: Screening, kept: Sequence[Candidate]) -> list[Candidate]:
+    """Those for which passing the stated default is not known to be the same as passing nothing."""
+    baseline, misstated = screening.baseline, list[Candidate]()
+    halving = Halving(
+        [each for each in kept if each.words(each.default) and each.name not in baseline.call.given]
     )
+    for group in halving:
+        if not screening.has_time(0.15):
+            misstated += [each for each in group if each.is_range]  # a choice passes nothing anyway
+            continue
+        trial = screening.run([Probe(each.name, each.default) for each in group])
+        differs = screening.objection(trial) or baseline.tracer.change(baseline.first, trial) is Change.WORK
+        if differs and halving.blame(group):
+            misstated += group
+    return misstated
 
 
-def with_true_default(screening: Screening, candidate: Candidate, misstated: bool) -> Candidate:
-    """In its final form, in which the default behaves as the user's call does."""
-    evidence = screening.evidence[candidate.name]
-    numbers = [float(value) for value in (candidate.default, *candidate.values)] if candidate.is_range else []
-    gaps = candidate.is_range and any(
-        min(numbers) < float(value) < max(numbers)
-        for value, text in evidence.objections.items()
-        if text == REJECTED
-    )
-    if misstated:
-        values = [*candidate.values, candidate.default]
-        return replace(
-            candidate, default=UNSET, values=values, is_range=False, args=candidate.args | {UNSET: ()}
-        )
-    if candidate.default == UNSET:
-        same = [value for value in candidate.values if evidence.changes.get(value) is Change.NONE]
-        if (
-            len(same) == 1
-            and len(candidate.values) > 1
-            and all(value in evidence.changes for value in candidate.values)
-        ):
-            return replace(
-                candidate,
-                default=same[0],
-                values=[each for each in candidate.values if spell(each) != spell(same[0])],
-            )
-    return replace(candidate, is_range=False) if gaps else candidate
+def _push_limits(screening: Screening, kept: Sequence[Candidate]) -> None:
+    """A limit or tolerance that the help does not call so shows itself at an extreme value."""
+    probes = []
+    for each in kept:
+        if each.is_range and screening.criteria.has_answer:
+            default, low = float(each.default), each.option.bounds.low if each.option.bounds else 0
+            if not each.option.real and default > 20 and low <= 1 and 1 not in each.values:
+                probes.append(Probe(each.name, 1))
+            elif each.option.real and 0 < default <= 1e-3 and 0.5 not in each.values:
+                probes.append(Probe(each.name, 0.5))
+    screening.sift(probes, 0.05, effects=False)
+    for name, value in probes:
+        objections = screening.candidates[name].objections
+        if objections.get(value) in _HARMLESS:
+            del objections[value]
+
+
+def _settle(screening: Screening, candidate: Candidate, is_misstated: bool) -> None:
+    """Gives it its final form, with only good values, and a default that behaves as the user's call does."""
+    good = candidate.good
+    if candidate.is_range:
+        numbers = [float(value) for value in (candidate.default, *good)]
+        refused = [float(value) for value, text in candidate.objections.items() if text == REJECTED]
+        candidate.is_range = not is_misstated and not any(min(numbers) < x < max(numbers) for x in refused)
+    if (
+        candidate.default == UNSET
+        and len(good) > 1
+        and all(Probe(candidate.name, v) in screening.singles for v in good)
+    ):
+        same = [value for value in good if candidate.passed[value] is Change.NONE]
+        if len(same) == 1:  # the default that the help omits
+            candidate.default = good.pop(good.index(same[0]))
+    elif is_misstated:
+        good.append(candidate.default)
+        candidate.default, candidate.args[UNSET] = UNSET, ()
+    candidate.values = good

@@ -4,30 +4,19 @@ Counters such as conflicts or nodes repeat exactly, so they show an option's eff
 machine, where times would need many.
 """
 
-import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 
 from aparamils.drafting.trials.trial import Trial
-
-_NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
-_RUN_OF_NUMBERS = re.compile(r"#(?:[ ,]+#){7,}")
-_RESOURCE = re.compile(
-    r"time|\bsec|\bm?s\b|/s|\d(ms|s)\b|\bT[:=-]|elapsed|took|cpu|wall|mem|alloc|[kmg]i?b\b|bytes\)|rss"
-    r"|speed|rate\b",
-    re.I,
-)
-_UNIT = re.compile(r"[KM]?\s*(\w*/s|[mun]?s\b|sec|[kmg]i?b\b|bytes\))", re.I)
-_TABLE_WIDTH = 6
-_MOST_LINES = 1500
+from aparamils.validation.lines import TABLE_WIDTH, counters_in
 
 Rows = list[tuple[str, ...]]
-Lines = dict[str, Rows]
-"""By a line's text without its numbers: the numbers of each such line."""
 
 
 class Change(IntEnum):
+    """How a trial differs from the user's call."""
+
     NONE = 0
     PRINTING = 1
     """Lines came or went, and the others are the same."""
@@ -35,88 +24,55 @@ class Change(IntEnum):
 
 
 class Tracer:
-    def __init__(self) -> None:
+    """Compares outputs, apart from what differs between the identical runs that it was made from."""
+
+    def __init__(self, first: Trial, repeats: Sequence[Trial]) -> None:
         self._noise: set[tuple[str, int]] = set()
-        """Places of numbers that differ between identical runs; -1 stands for a whole line."""
-        self._unsteady: set[str] = set()
-        """Files that do, with the empty name for standard output."""
-
-    def learn(self, first: Trial, second: Trial) -> None:
-        """From two runs of the same call."""
-        a, b = self._lines(first), self._lines(second)
-        for shape in a.keys() | b.keys():
-            rows, others = a.get(shape, []), b.get(shape, [])
-            if len(rows) != len(others):
-                self._noise.add((shape, -1))
-            for row, other in zip(rows, others, strict=False):
-                self._noise.update(
-                    (shape, at) for at, (x, y) in enumerate(zip(row, other, strict=False)) if x != y
-                )
-        self._unsteady.update(
-            name for name in ("", *first.files) if first.product(name).digest != second.product(name).digest
-        )
-
-    def counters(self, trial: Trial) -> int:
-        """How many kinds of steady numbers it prints."""
-        return sum(min(3, sum(map(bool, rows[-1]))) for rows in self._lines(trial).values())
+        """Places of numbers, by the shape of their line; -1 stands for the whole line."""
+        usual = self._rows(first)
+        for other in map(self._rows, repeats):
+            for shape in usual.keys() | other.keys():
+                ours, theirs = usual.get(shape, []), other.get(shape, [])
+                if len(ours) != len(theirs):
+                    self._noise.add((shape, -1))
+                for a, b in zip(ours, theirs, strict=False):
+                    self._noise |= {(shape, at) for at, x in enumerate(a) if b[at : at + 1] != (x,)}
+        products = [*first.files, *([""] if first.stdout.binary else [])]
+        self._unsteady = {name for name in products for run in repeats if _differ(name, first, run)}
+        self.counters = sum(min(3, sum(map(bool, rows[-1]))) for rows in self._rows(first).values())
+        """How many kinds of steady numbers the program prints."""
 
     def change(self, base: Trial, trial: Trial, reworded: Change = Change.WORK) -> Change:
         """`reworded` is the verdict if some lines were replaced, and the others' numbers are the same."""
-        products = [
-            name for name in ("", *base.files) if name not in self._unsteady and (name or base.stdout.binary)
-        ]
-        if any(base.product(name).digest != trial.product(name).digest for name in products):
+        products = {*base.files, *([""] if base.stdout.binary else [])} - self._unsteady
+        if any(_differ(name, base, trial) for name in products):
             return Change.WORK
         names = [name for word in trial.passed if len(name := re.sub(r"^-+(no-)?|=.*", "", word)) > 2]
-        a, b = self._lines(base, names), self._lines(trial, names)
-        echoes = {shape for shape in b.keys() - a.keys() if any(name in shape for name in names)}
+        a, b = self._rows(base, names), self._rows(trial, names)
         shared = [(a[shape], b[shape]) for shape in a.keys() & b.keys()]
         differing = [(x, y) for x, y in shared if not (_within(x, y) or _within(y, x))]
         if differing and not _is_rounding(differing):
             return Change.WORK
-        gone, new = a.keys() - b.keys(), b.keys() - a.keys() - echoes
+        gone = a.keys() - b.keys()
+        new = [shape for shape in b.keys() - a.keys() if not any(name in shape for name in names)]
         if gone and new:
             return reworded
         return Change.PRINTING if gone or new or any(len(x) != len(y) for x, y in shared) else Change.NONE
 
-    def _lines(self, trial: Trial, names: Sequence[str] = ()) -> Lines:
-        """Without times, amounts of memory, and echoes of the call."""
-        lines = trial.text.splitlines()
-        if len(lines) > _MOST_LINES:
-            lines = lines[: _MOST_LINES // 2] + lines[-_MOST_LINES // 2 :]
-        instance = os.path.basename(trial.instance)
+    def _rows(self, trial: Trial, names: Sequence[str] = ()) -> dict[str, Rows]:
+        """The counters of each line, by its shape. Echoes of the options with these `names` are none."""
         words = [re.sub(r"\\?[-_]", "[-_]", re.escape(name)) for name in names if name[0].isalpha()]
-        echo = re.compile(rf"\b({'|'.join(words)})['\"]?\s?[=:]\s?['\"]?[\w.+-]+") if words else None
-        found: Lines = {}
-        for line in lines:
-            if len(instance) > 2 and instance in line and "%" not in line:
-                continue
-            line = " ".join(line[:500].split())
-            shape = _RUN_OF_NUMBERS.sub("#...", _NUMBER.sub("#", line))
-            if not shape or (shape, -1) in self._noise:
-                continue
-            echoed = [match.span() for match in echo.finditer(line)] if echo else []
-            numbers = [
-                ""
-                if (shape, at) in self._noise or any(start < match.end() <= end for start, end in echoed)
-                else text
-                for at, (match, text) in enumerate(_steady_numbers(line))
-            ]
-            found.setdefault(shape, []).append(tuple(numbers))
+        echo = re.compile(rf"\b({'|'.join(words)})(['\"]? ?[=:] ?['\"]?)[\w.+-]+") if words else None
+        text, found = "\n".join(trial.lines), dict[str, Rows]()
+        for shape, numbers in map(counters_in, (echo.sub(r"\1\g<2>0", text) if echo else text).splitlines()):
+            if (shape, -1) not in self._noise:
+                row = tuple("" if (shape, at) in self._noise else x for at, x in enumerate(numbers))
+                found.setdefault(shape, []).append(row)
         return found
 
 
-def _steady_numbers(line: str) -> Iterable[tuple[re.Match[str], str]]:
-    """Each number, with an empty text for those that seem to measure time or memory."""
-    matches = list(_NUMBER.finditer(line))
-    resource = _RESOURCE.search(line) if matches else None
-    about_it = resource and resource.start() < matches[0].start()
-    for match in matches:
-        fraction = re.search(r"\.\d{1,3}$", match[0]) or (resource and "." in match[0])
-        doubtful = (about_it and len(matches) <= 3) or (
-            fraction and (resource or len(matches) >= _TABLE_WIDTH)
-        )
-        yield match, "" if doubtful or _UNIT.match(line, match.end()) else match[0]
+def _differ(product: str, first: Trial, second: Trial) -> bool:
+    return first.product(product).digest != second.product(product).digest
 
 
 def _within(few: Rows, many: Rows) -> bool:
@@ -128,9 +84,7 @@ def _is_rounding(differing: Sequence[tuple[Rows, Rows]]) -> bool:
     """Whether one number alone is off by one, as an unlabelled column of megabytes or seconds may be."""
     if any(len(first) != len(second) for first, second in differing):
         return False
-    rows = [pair for first, second in differing for pair in zip(first, second, strict=True)]
-    pairs = {
-        (x, y) for row, other in rows if row != other for x, y in zip(row, other, strict=False) if x != y
-    }
-    wide = all(len(row) >= _TABLE_WIDTH for row, other in rows if row != other)
-    return wide and len(pairs) == 1 and all(x and y and abs(float(x) - float(y)) <= 1 for x, y in pairs)
+    rows = [(a, b) for first, second in differing for a, b in zip(first, second, strict=True) if a != b]
+    pairs = {(x, y) for a, b in rows for x, y in zip(a, b, strict=False) if x != y}
+    is_wide = all(len(a) >= TABLE_WIDTH for a, _ in rows)
+    return is_wide and len(pairs) == 1 and all(x and y and abs(float(x) - float(y)) <= 1 for x, y in pairs)

@@ -7,6 +7,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from aparamils.runs.records import Output, Pair
 
@@ -25,14 +26,14 @@ GAVE_UP = _words(f"{_NO_RESULT}|limit|stopped|error|not|gap")
 """Also words that merely take a status back."""
 RESULT = _words("objective|checksum|result")
 VALUE = _words("objective|checksum|result|answer|solution|returned|value|sum|total|best")
-RESOURCE = re.compile(
+_RESOURCE = re.compile(
     r"time|elapsed|\btook\b|second|\b(?:cpu|wall|mem|rss|speed|fps|secs?|[kmg]i?b)\b|memory|alloc|\w/s\b"
     r"|\d ?(?:[mun]?s|secs?|[kmg]i?b)\b",
     re.IGNORECASE,
 )
 """Time and memory, which differ between identical runs."""
 STATISTIC = re.compile(
-    rf"{RESOURCE.pattern}|\bstat(?:istic)?s?\b|\bnodes\b|iteration|conflict|decision|restart|propagat|progress"
+    rf"{_RESOURCE.pattern}|\bstat(?:istic)?s?\b|\bnodes\b|iteration|conflict|decision|restart|propagat|progress"
     r"|\bsteps?\b|debug|verbose|trace|warning",
     re.IGNORECASE,
 )
@@ -42,6 +43,8 @@ _COMPLAINT = re.compile(
     re.IGNORECASE,
 )
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+TABLE_WIDTH = 6
+"""A line with so many numbers is a row of a table, whose labels stand elsewhere."""
 INSTANCE = "\0"
 """Stands for the instance's name, which differs between runs without saying anything."""
 
@@ -52,6 +55,7 @@ _DURATION = re.compile(
     rf"|{NUMBER.pattern} ?(?:[mun]?s|secs?|seconds)\b",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"[KM]? ?(\w*/s|[mun]?s\b|sec|[kmg]i?b\b|bytes\))", re.IGNORECASE)
 _BANNER = re.compile(r"solver|version|copyright|https?:|\bsat (?:problem|instance|file)", re.IGNORECASE)
 _STATUS_LABEL = re.compile(r"\b(?:status|verdict|outcome) ?[:=] ?[a-z][a-z_ ]*$", re.IGNORECASE)
 _LONGEST_STATUS = 120
@@ -89,6 +93,21 @@ def is_complaint(line: str) -> bool:
 def shape(line: str) -> str:
     """The line with # for each number, digest or list of them."""
     return re.sub(r"#(?:[ ,]+#)+", "#", _VARYING.sub("#", line))
+
+
+@lru_cache(maxsize=1 << 14)
+def counters_in(line: str) -> tuple[str, tuple[str, ...]]:
+    """The line's shape and its numbers, with an empty text for each that seems to measure time or memory."""
+    numbers, resource = list(NUMBER.finditer(line)), _RESOURCE.search(line)
+    is_about_it = numbers and resource and resource.start() < numbers[0].start() and len(numbers) <= 3
+
+    def is_measured(number: re.Match[str]) -> bool:
+        in_table = len(numbers) >= TABLE_WIDTH and re.search(r"\.\d{1,3}$", number[0])
+        return bool(
+            is_about_it or in_table or (resource and "." in number[0]) or _UNIT.match(line, number.end())
+        )
+
+    return shape(line), tuple("" if is_measured(each) else each[0] for each in numbers)
 
 
 def content(lines: Sequence[str]) -> tuple[str, ...]:

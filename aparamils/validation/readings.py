@@ -11,7 +11,7 @@ GAUGE = re.compile(r"(?<![a-z])(?:(psnr|ssim|vmaf|snr)|(r?mse|dssim|butteraugli|
 
 _NUMBER = r"(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 _LABELLED = re.compile(
-    rf"((?:[A-Za-z][\w'-]* ?){{0,3}}[A-Za-z]\w*\)?\"?|^o)\s*([:=]?)\s*(?<![\w.-]){_NUMBER}(?![\w.]*\w)"
+    rf"(\b(?:[A-Za-z][\w'-]*+ ){{0,3}}[A-Za-z][\w'-]*+\)?\"?|^o)\s*([:=]?)\s*(?<![\w.-]){_NUMBER}(?![\w.]*\w)"
 )
 _LABELLED_TEXT = re.compile(
     r"((?:\w+ )?(?:result|answer|checksum|digest|hash|md5|sha\d*)) ?([:=]) ?(.+)", re.I

@@ -1,6 +1,5 @@
 """Drafts for small fake programs, whose help says nothing of what their options really do."""
 
-import json
 import os
 import re
 import shutil
@@ -10,13 +9,13 @@ import sys
 import tempfile
 import threading
 import time
-import tomllib
 from pathlib import Path
 
 import pytest
+from drafting_kit import HELP, left_out, run_safely
 
-from aparamils.drafting import draft, experiment
-from aparamils.drafting.trials.confinement import confine_thread
+from aparamils.drafting import draft
+from aparamils.drafting.trials.sandbox import confine_thread
 
 SOLVER = """\
 case $1 in
@@ -55,46 +54,8 @@ echo "Objective: $value"
 """
 
 
-@pytest.fixture
-def init(cli):
-    """Writes a program and four instances, drafts, and checks that all files are as they were."""
-    Path("data").mkdir()
-    for number in range(4):
-        Path(f"data/{number}.txt").write_text(f"{number + 11}\n" + "some words again\n" * (40 + number))
-
-    def call(script, *words, own=()):
-        Path("tool").write_text(f"#!/bin/sh\n{script}")
-        Path("tool").chmod(0o755)
-        before = files()
-        ended = cli("init", *own, "--", "./tool", *words)
-        assert ended.status == 0, ended.err
-        assert files() == before
-        text = Path("scenario.toml").read_text()
-        return tomllib.loads(text), text
-
-    return call
-
-
-def files():
-    paths = [path for path in Path().rglob("*") if path.is_file()]
-    return {
-        path: path.read_bytes() for path in paths if path.parts[0] not in ("scenario.toml", "aparamils-out")
-    }
-
-
-def run_safely(cli, *flags):
-    before = files()
-    ended = cli("run", "scenario.toml", "--runs", 12, "--workers", 1, "--no-validate", "--json", *flags)
-    assert ended.status == 0, ended.err
-    assert files() == before
-    result = json.loads(ended.out)
-    assert result["runs"]["crashes"] == 0
-    return result
-
-
-def test_trials_decide_what_is_tuned(cli, init, monkeypatch):
-    monkeypatch.setattr(experiment, "_is_trivial", lambda baseline: False)
-    scenario, text = init(SOLVER, "data/0.txt")
+def test_trials_decide_what_is_tuned(cli, init):
+    scenario, _ = init(SOLVER, "data/0.txt")
     parameters = scenario["parameters"]
     assert set(parameters) == {"beam", "order", "mode", "backtrack", "twist", "extra"}
     assert scenario["target"]["command"] == "./tool --seed={seed} {params} {instance}"
@@ -104,14 +65,13 @@ def test_trials_decide_what_is_tuned(cli, init, monkeypatch):
     assert parameters["order"]["default"] == "unset"  # its help misstates the default
     assert parameters["backtrack"]["args"] == {"bestb": "", "dfs": "--dfs", "bfs": "--bfs"}
     assert parameters["extra"]["when"] == "twist == on"
-    for reason in (
-        "--lazy: ends without an answer",
-        "--chat: changed only what is printed",
-        "--shrink: changes its input",
-        "--souvenir: writes note.txt",
-        "--stride: --stride=1 changes the answer",
-    ):
-        assert f"\n# {reason}\n" in text
+    assert left_out().items() >= {
+        ("lazy", "ends without an answer"),
+        ("chat", "changed only what is printed"),
+        ("shrink", "changes its input"),
+        ("souvenir", "writes note.txt"),
+        ("stride", "changes the answer"),
+    }
     assert run_safely(cli)["answers"]["wrong"] == 0
 
 
@@ -145,8 +105,7 @@ esac; shift; done
     assert "Total" not in text
 
 
-def test_statistics_reveal_the_few_options_that_matter_among_many(init, monkeypatch):
-    monkeypatch.setattr(experiment, "_is_trivial", lambda baseline: False)
+def test_statistics_reveal_the_few_options_that_matter_among_many(init):
     script = """\
 case $1 in
 --help) printf '  -st   display statistics\\n'; exit;;
@@ -163,7 +122,10 @@ esac; done
     scenario, text = init(script, "data/0.txt", own=["--help-from", "./tool --list"])
     assert set(scenario["parameters"]) == {f"knob{number}" for number in range(5, 150, 10)}
     assert scenario["target"]["command"] == "./tool {params} {instance}"
-    assert "sat" in scenario["answer"]["pattern"] and "# knob1 = {" in text
+    assert (
+        "sat" in scenario["answer"]["pattern"] and left_out()["knob1"] == "made no difference in the trials"
+    )
+    assert len(text.splitlines()) < 45
 
 
 @pytest.mark.skipif(shutil.which("gzip") is None, reason="needs gzip")
@@ -178,18 +140,12 @@ esac; done
 [ "$half" ] && { head -n 30 $file | gzip; exit; }
 gzip -n $out $level $file
 """
-    scenario, text = init(script, "data/0.txt")
+    scenario, _ = init(script, "data/0.txt")
     assert scenario["target"]["command"] == "./tool --stdout {params} {instance}"
     assert scenario["objective"]["subject_to"] == ["size <= default.size"]
-    assert list(scenario["parameters"]) == ["level"] and "--half: changes the output's format" in text
+    assert list(scenario["parameters"]) == ["level"] and left_out()["half"] == "changes the output's format"
     assert "--decompress" in scenario["answer"]["check"]
     assert run_safely(cli)["metrics"]["size"] > 0
-
-
-HELP = """\
-[ "$1" = --help ] && { printf '  --a=N (default: 3)\\n  --b=N (default: 3)\\n  --c=N (default: 3)\\n'; exit; }
-rest=; for word; do case $word in --*) ;; *) rest="$rest $word";; esac; done; set -- $rest
-"""
 
 
 @pytest.mark.parametrize(
@@ -223,8 +179,8 @@ def can_confine():
 @pytest.mark.skipif(not can_confine(), reason="needs Landlock")
 def test_an_option_cannot_write_to_a_fixed_path(init):
     script = f'case "$*" in *--b=*) echo gone > {os.path.abspath("toy.toml")};; esac\n{HELP}cat "$1"'
-    scenario, text = init(script, "data/0.txt")
-    assert set(scenario["parameters"]) == {"a", "c"} and "writes outside its folder" in text
+    scenario, _ = init(script, "data/0.txt")
+    assert set(scenario["parameters"]) == {"a", "c"} and left_out()["b"] == "writes outside its folder"
 
 
 def test_a_heuristics_cost_is_the_measure(init):
@@ -280,14 +236,14 @@ exec cc -w -DN=1 "$@"
 
 
 def test_what_there_was_no_time_for_is_said(init, monkeypatch):
-    monkeypatch.setattr(draft, "SECONDS", 1.5)
+    monkeypatch.setattr(draft, "SECONDS", 0.6)
     script = """\
 [ "$1" = --help ] && { for n in $(seq 300); do echo "  --knob$n=N (default: 30)"; done; exit; }
 sleep 0.03; echo "work $(echo "$*" | cksum | cut -c1-6)"; echo "result: 5"
 """
     _, text = init(script, "data/0.txt")
     assert "There was no time to try" in " ".join(text.replace("# ", "").split())
-    assert "# knob300 = {" in text
+    assert left_out()["knob300"] == "there was no time to try it"
 
 
 @pytest.mark.parametrize(
@@ -317,3 +273,23 @@ def test_a_signal_ends_the_trials_and_removes_the_copies(tmp_path):
     assert process.wait(20) == 130 and not list(temporary.iterdir())
     with pytest.raises(ProcessLookupError):
         os.kill(int(started[0]), 0)
+
+
+@pytest.mark.parametrize("seconds", [0, 0.02, 0.1])
+def test_there_is_a_draft_whenever_the_time_runs_out(cli, init, monkeypatch, seconds):
+    monkeypatch.setattr(draft, "SECONDS", seconds)
+    scenario, _ = init(SOLVER, "data/0.txt")
+    assert "Objective" in scenario["answer"]["pattern"]
+    assert {"beam", "order", "mode", "lazy"} <= scenario["parameters"].keys() | left_out().keys()
+    assert "lazy" not in scenario["parameters"]
+
+
+def test_values_that_fail_only_together_are_forbidden(init):
+    script = """\
+[ "$1" = --help ] && { for n in a b c d; do echo "  --$n={x,y} (default: x)"; done; exit; }
+case "$*" in *--b=y*--d=y*) echo "error: clash"; exit 1;; esac
+for file; do :; done; read n < $file
+echo "nodes $(echo "$*" | sed 's/--.=x //g' | cksum | cut -c1-6)"; echo "result $n"
+"""
+    scenario, _ = init(script, "data/0.txt")
+    assert scenario["space"]["forbidden"] == ["b == y && d == y"] and len(scenario["parameters"]) == 4

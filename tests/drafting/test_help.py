@@ -95,6 +95,20 @@ STYLES = {
         "  -ffold      \t\t[enabled]\n  -fmodel=[cheap|dear] \tcheap\n  --knob=span=<1,64> \t8\n",
         ["-ffold -fno-fold =on", "-fmodel=V cheap|dear =cheap", "--knob=span=V 1..64 =8"],
     ),
+    "explained ends": (
+        "  -m <int> ..... method (0=fast, 6=slowest), default=4\n"
+        "  -s <int> ..... shaping (0:off, 100:max), default=50\n"
+        "  -f <int> ..... filter (0=off..100), default=60\n"
+        "  -k <int> ..... edge (0:most .. 7:least sharp), default=0\n"
+        "  -z <int> ..... level in [0:fast, ..., 9:slowest]\n"
+        "  -u <int> ..... kind (0=none, 1=some, 5=all), default=1\n",
+        ["-m V 0..6 =4", "-s V 0..100 =50", "-f V 0..100 =60", "-k V 0..7 =0", "-z V 0..9", "-u V 0|1|5 =1"],
+    ),
+    "bullets": (
+        "  --pick=MODE  Available modes are:\n      + inner (default)\n        Use the inner rule.\n"
+        "      + outer\n        Do not.\n",
+        ["--pick=V inner|outer =inner"],
+    ),
     "keywords": ("Integer parameters:\n beam(Width) pass(es)\n", ["beamWidth=V", "passes=V"]),
 }
 
@@ -125,6 +139,7 @@ def test_numbers_that_a_description_explains_are_the_choices(entry):
         ("--patience N  stop after N rounds without gain", "limit"),
         ("--relGap X  relative", "tolerance"),
         ("--wide  use an incompatible wide-window bitstream", "exactness"),
+        ("--big  wider window. WARNING: this format is not compatible with RFC 1", "standard format"),
         ("-j N  number of threads", "threads"),
         ("-z  print the tree", "printed"),
         ("--conversion N  of branches to moves", None),
@@ -134,6 +149,20 @@ def test_numbers_that_a_description_explains_are_the_choices(entry):
 def test_words_leave_out_what_trials_cannot_clear(entry, reason):
     (option,) = read_options(f"  {entry}")
     assert reason in reason_in_words(option) if reason else reason_in_words(option) is None
+
+
+@pytest.mark.parametrize(
+    ("about", "ends"),
+    [
+        ("(0:off, 100:max), default=50", (0, 100)),
+        ("(0..500), default=3", (0, 500)),
+        ("(0:small..100:big), default=7.5", (0, 100)),
+        ("(1..1000000), default=300", (30, 3000)),
+    ],
+)
+def test_a_range_has_the_stated_bounds_unless_they_are_vast(about, ends):
+    values = propose(*read_options(f"  -x <n>  {about}")).values
+    assert (min(values), max(values)) == ends
 
 
 PIECES = [

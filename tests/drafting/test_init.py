@@ -47,7 +47,7 @@ def test_the_starter_tunes_as_it_stands_and_is_never_overwritten(cli):
         ("cadical", "restartint stabilize phase target elim", "quiet check checkproof binary seed profile"),
         (
             "clasp",
-            "configuration heuristic otfs sign-def",
+            "configuration heuristic sign-def",
             "outf opt-mode enum-mode parse-maxsat supp-models",
         ),
     ],
@@ -57,6 +57,7 @@ def test_a_draft_for_a_real_solver_runs_and_tunes_only_its_search(cli, formulas,
         pytest.skip(f"needs {solver}")
     assert cli("init", "--", solver, formulas).status == 0
     scenario = load_scenario("scenario.toml")
+    assert len(Path("scenario.toml").read_text().splitlines()) <= 45
     assert set(wanted.split()) <= set(scenario.space.index) and not set(unwanted.split()) & set(
         scenario.space.index
     )
@@ -86,3 +87,28 @@ def test_an_argparse_draft_in_another_folder_avoids_what_the_program_rejects(cli
 def test_a_missing_program_leaves_no_file(cli):
     ended = cli("init", "--", "./absent", "x")
     assert ended.status == 2 and "./absent" in ended.err and not Path("scenario.toml").exists()
+
+
+@pytest.mark.skipif(shutil.which("cadical") is None, reason="needs CaDiCaL")
+def test_a_known_program_gets_its_profile_with_the_options_of_the_call(cli, formulas, monkeypatch):
+    assert cli("init", "sub/a.toml", "--", "cadical", "--elim=false", formulas).status == 0
+    scenario = load_scenario("sub/a.toml")
+    assert scenario.target.profile == "cadical" and "--elim=false" in scenario.target.command
+    assert "elim" not in scenario.space.index and cli("check", "sub/a.toml").status == 0
+    monkeypatch.setattr("aparamils.drafting.draft.SECONDS", 0)
+    # Without the model that -n withholds, the profile's check would call every run wrong.
+    assert "its check fails" in cli("init", "b.toml", "--", "cadical", "-n", formulas).err
+    assert cli("init", "c.toml", "--no-profile", "--", "cadical", formulas).status == 0
+    assert "profile =" not in Path("b.toml").read_text() + Path("c.toml").read_text()
+    assert "\nreduceint = { range = [" in Path("c.notes").read_text()
+
+
+def test_earlier_notes_stay_and_the_draft_is_no_instance(cli, formulas):
+    Path("scenario.notes").write_text("mine")
+    Path("input").write_text("b\na\n")
+    assert cli("init", "--", "cat", "input").status == 0
+    assert (
+        Path("scenario.notes").read_text() == "mine"
+        and "scenario.notes2" in Path("scenario.toml").read_text()
+    )
+    assert "scenario.toml" not in [each.name for each in load_scenario("scenario.toml").train.instances]

@@ -5,19 +5,19 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aparamils.drafting.call import Call, Words
-from aparamils.drafting.help.domains import with_domain
-from aparamils.drafting.help.option import Option
+from aparamils.drafting.call import Invocation, Words
+from aparamils.drafting.help.option import Option, with_domain
 from aparamils.drafting.help.reader import read_options
 from aparamils.drafting.trials.workbench import Workbench
 from aparamils.errors import InputError
+from aparamils.space.parameter import as_number
 
+NONSENSE = "xqz"
 _HELP_FLAGS = (("--help",), ("-h",), ("-help",), ("-?",), ("help",), ())
 _ENOUGH = 3
 _MOST_POINTERS = 8
 _SAMPLE = 4
 _TIME_SHARE = 0.2
-_NONSENSE = "xqz"
 _POINTS_TO_HELP = re.compile(
     r"^(display|print|show|list|give|output)s?\b[^.;]{0,50}\b(help|usage|options|parameters?|settings"
     r"|flags)\b"
@@ -40,12 +40,7 @@ def split_help_command(text: str | None) -> list[str]:
     return words
 
 
-def ask_for_options(bench: Workbench, call: Call, help_from: list[str]) -> tuple[list[Option], list[Option]]:
-    """The options to consider, and all that the program's own help shows."""
-    texts = _own_help(bench, call)
-    own = read_options(*texts)
-    if not help_from:
-        return own, own
+def listed_options(bench: Workbench, help_from: list[str]) -> list[Option]:
     trial = bench.ask(help_from)
     if not (options := read_options(trial.text)):
         raise InputError(
@@ -53,18 +48,28 @@ def ask_for_options(bench: Workbench, call: Call, help_from: list[str]) -> tuple
             "Give a command that lists options, one to a line. No shell runs it; use sh -c for a pipe.",
             where="--help-from",
         )
-    return options, own
+    return options
 
 
-def _own_help(bench: Workbench, call: Call) -> list[str]:
-    before = call.words[: call.words.index("{params}")]
-    texts: list[str] = []
-    for start in dict.fromkeys([call.launcher, tuple(word for word in before if "{" not in word)]):
+def own_options(bench: Workbench, call: Invocation) -> tuple[Words, list[Option], bool]:
+    """The words that start the program, its options, and whether it only launches another.
+
+    In `java -cp . Work`, Work is asked first. The program is the shortest start that gives the same help.
+    """
+    best: list[Option] = []
+    for start in call.starts:
         for flag in _HELP_FLAGS:
-            texts.append(bench.ask([*start, *flag]).text)
-            if len(read_options(texts[-1])) >= _ENOUGH:
-                return [*_follow_pointers(bench, start, texts[-1], {flag}), texts[-1]]
-    return [max(texts, key=lambda text: len(read_options(text)))]
+            text = bench.ask([*start, *flag]).text
+            best = max(best, options := read_options(text), key=len)
+            if len(options) >= _ENOUGH:
+                shorter = [each for each in reversed(call.starts) if len(each) < len(start)]
+                alike = (each for each in shorter if read_options(bench.ask([*each, *flag]).text) == options)
+                program = next(alike, start)
+                fuller = _follow_pointers(bench, program, text, {flag})
+                return program, read_options(*fuller, text), start != call.starts[0]
+        if any(option.flag.startswith("-") for option in best):
+            break
+    return call.starts[0], best, False
 
 
 def _follow_pointers(bench: Workbench, start: Words, text: str, asked: set[Words]) -> list[str]:
@@ -93,16 +98,22 @@ def _pointers(text: str) -> list[Words]:
     return list(dict.fromkeys(flags))
 
 
-def ask_about(bench: Workbench, call: Call, options: Sequence[Option]) -> list[Option]:
+def ask_about(bench: Workbench, call: Invocation, options: Sequence[Option]) -> list[Option]:
     """Fills in the values of options for which the help shows none.
 
     Programs explain an option when asked in their way, and most name the legal values when given a wrong one.
     """
     unknown = [
-        each for each in options if each.separator and not (each.choices or each.default or each.bounds)
+        each
+        for each in options
+        if each.separator
+        and (
+            "=help" in each.description
+            or not (each.choices or each.bounds or as_number(each.default) is not None)
+        )
     ]
     until = bench.left() * (1 - _TIME_SHARE)
-    unasked = bench.ask([*call.launcher, f"-{_NONSENSE}"]).text if unknown else ""
+    unasked = bench.ask([*call.launcher, f"-{NONSENSE}"]).text if unknown else ""
     silence = _without_times(unasked) + "\n"  # what it prints in any case, maybe behind a prompt
 
     def learn(option: Option, question: str) -> Option:
@@ -123,7 +134,7 @@ def ask_about(bench: Workbench, call: Call, options: Sequence[Option]) -> list[O
         )
 
     learnt = {option.name: option for option in options}
-    for question in ("??", "help", _NONSENSE):
+    for question in ("??", "help", NONSENSE):
         unknown = [each for each in unknown if learnt[each.name] == each]
         asked = [each for each in unknown if each.bare or question != "??"]
         sample = asked[:: max(1, len(asked) // _SAMPLE)] if len(asked) > 4 * _SAMPLE else asked
@@ -145,18 +156,17 @@ def _informed(option: Option, asking: Option, lines: list[str]) -> Option:
         any(line.lower().startswith("usage") for line in lines)
         or len(read_options("\n".join(lines))) > _ENOUGH
     ):
-        lines = [line for line in lines if _NONSENSE in line or "possible values" in line]
+        lines = [line for line in lines if NONSENSE in line or "possible values" in line]
     title = next((line for line in lines if re.match(r"[\w()]+ : ", line)), "")
     # A long explanation mentions many values, and closes with the formal statement of the legal ones.
     formal = re.search(r"<[A-Z][^<>]{20,}>", " ".join(lines))
     lines = (
-        [formal[0]]
-        if formal
-        else [line.replace(f"'{_NONSENSE}'", "").replace("'help'", "") for line in lines]
+        [formal[0]] if formal else [line.replace(f"'{NONSENSE}'", "").replace("'help'", "") for line in lines]
     )
-    informed = with_domain(replace(asking, variable=""), "", lines)
+    informed = with_domain(replace(asking, variable="", choices=(), default=None), "", lines)
+    informed = replace(informed, default=informed.default or option.default)
     choices = tuple(
-        each for each in informed.choices if each not in (_NONSENSE, "help", option.flag, option.name)
+        each for each in informed.choices if each not in (NONSENSE, "help", option.flag, option.name)
     )
     if (len(choices) > 1 or informed.bounds) and (formal or not title):
         real = informed.real or "double" in option.section.lower()

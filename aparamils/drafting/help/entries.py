@@ -24,6 +24,8 @@ _KEYWORD = re.compile(r"[A-Za-z]\w*(?:\(\w+\))?")
 
 @dataclass
 class Entry:
+    """The lines of a help text that belong to one option."""
+
     first: str
     section: str
     module: str = ""

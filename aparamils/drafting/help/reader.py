@@ -4,9 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from aparamils.drafting.help.domains import with_domain
 from aparamils.drafting.help.entries import TYPE, Entry, read_entries
-from aparamils.drafting.help.option import Bounds, Option
+from aparamils.drafting.help.option import Bounds, Option, with_domain
 from aparamils.space.parameter import as_number
 
 _FLAG = re.compile(
@@ -162,7 +161,7 @@ def _affirmed(flag: str) -> str | None:
 
 
 def _description(rest: str, entry: Entry) -> str:
-    return _ASIDES.sub("", " ".join(" ".join([rest, *entry.more]).split())).strip(" :-")
+    return _ASIDES.sub("", " ".join(" ".join([rest, *entry.more]).split())).strip(" :-").lstrip(". ")
 
 
 def _merged(old: Option, new: Option) -> Option:

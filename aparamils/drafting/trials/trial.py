@@ -2,17 +2,16 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import cached_property
 
+from aparamils.validation.lines import plain_lines
+
+_LAST_LINES = 400
 _KEPT = 1 << 17
 """Bytes at each end of an output."""
-COMPLAINT = re.compile(
-    r"\b(error|invalid|illegal|unrecogni[sz]ed|unknown (option|param|arg|flag|value)|not (a )?valid|usage:"
-    r"|no such|cannot|can't|unable|must be|out of range|not allowed|not supported|expected|traceback)",
-    re.I,
-)
 
 
 @dataclass(frozen=True)
@@ -48,11 +47,12 @@ class Content:
 
 @dataclass(frozen=True)
 class Trial:
+    """All that one run did."""
+
     exit_code: int | None
     """None if it was stopped at a limit."""
     cpu: float
     wall: float
-    threads: int = 0
     stdout: Content = field(default_factory=Content)
     stderr: Content = field(default_factory=Content)
     files: Mapping[str, Content] = field(default_factory=dict)
@@ -64,11 +64,20 @@ class Trial:
     instance: str = ""
     passed: tuple[str, ...] = ()
     """The words of its parameters, which programs tend to echo."""
+    options: tuple[str, ...] = ()
+    """Their names."""
 
-    @property
+    @cached_property
     def text(self) -> str:
         """Standard output comes last, since a pattern's match there counts first."""
         return f"{self.stderr.text}\n{self.stdout.text}"
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The last ones, in their plain form."""
+        return plain_lines(
+            "\n".join(line[:500] for line in self.text.splitlines()[-_LAST_LINES:]), self.instance
+        )
 
     @property
     def denied(self) -> bool:
@@ -76,8 +85,13 @@ class Trial:
         return "permission denied" in self.text.lower()
 
     def product(self, name: str) -> Content:
-        """The file of this name, or with no name the standard output."""
-        return self.files.get(name, Content()) if name else self.stdout
+        """The file of this name; with a `*`, all such files as one; or with no name the standard output."""
+        if "*" not in name:
+            return self.files.get(name, Content()) if name else self.stdout
+        parts = {each: content for each, content in self.files.items() if fnmatchcase(each, name)}
+        digest = " ".join(f"{each}:{content.digest}" for each, content in parts.items())
+        text = "" if any(each.binary for each in parts.values()) else digest
+        return Content(sum(each.size for each in parts.values()), digest, text=text)
 
     def ending(self, lines: int = 5) -> str:
         """Its last lines, indented for a message."""

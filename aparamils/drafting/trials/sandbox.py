@@ -1,16 +1,28 @@
-"""A private copy of the user's files, each at its own path below a new root, so that relative names hold."""
+"""Keeps trials away from the user's files: by copies, and by the kernel's refusal of other writes."""
 
+import ctypes
 import os
 import shutil
 import stat
+import struct
+import sys
 from collections.abc import Iterable, Iterator
 
 from aparamils.targets.supervisor.scratch import remove_scratch
 
 _Stamp = tuple[int, int, int, int]
+_CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446
+_VERSION = _PATH_BENEATH = 1
+_NO_NEW_PRIVILEGES = 38
+_WRITE_FILE = 1 << 1
+_MAKE_AND_REMOVE = sum(1 << bit for bit in range(4, 13))
+_RIGHTS_SINCE = {2: 1 << 13, 3: 1 << 14}  # moving between folders, and truncating
+_DEVICES = ("/dev", "/proc")
 
 
 class Mirror:
+    """A private copy of the user's files, each at its own path below a new root, so relative names hold."""
+
     def __init__(self, root: str) -> None:
         self.root = root
         self._stamps: dict[str, _Stamp] = {}
@@ -52,25 +64,35 @@ class Mirror:
                     yield path, (info.st_size, info.st_mtime_ns, info.st_ino, info.st_mode)
 
 
-def files_below(folder: str, skipped: frozenset[str], most_files: int, most_bytes: int) -> list[str]:
-    """The nearest files first, as many as fit. Hidden folders and Python environments are passed over."""
-    found: list[str] = []
-    pending = [os.path.abspath(folder)]
-    for current in pending:
-        try:
-            entries = sorted(os.scandir(current), key=lambda entry: entry.name)
-        except OSError:
-            continue
-        if len(pending) > most_files or any(entry.name == "pyvenv.cfg" for entry in entries):
-            continue
-        for entry in entries:
-            if entry.is_dir():
-                if not entry.name.startswith((".", "aparamils-out", "__pycache__", "node_modules")):
-                    pending.append(entry.path)
-            elif entry.is_file() and entry.path not in skipped and os.access(entry.path, os.R_OK):
-                if len(found) == most_files:
-                    return found
-                if (size := entry.stat().st_size) <= most_bytes:
-                    found.append(entry.path)
-                    most_bytes -= size
-    return found
+def confine_thread(folder: str) -> bool:
+    """Has the kernel refuse writes outside `folder` to this thread and all that it starts, for good.
+
+    False if the system lacks Landlock, which came with Linux 5.13.
+    """
+    if sys.platform != "linux":
+        return False
+    libc = ctypes.CDLL(None)
+
+    def call(*arguments: int | bytes | None) -> int:
+        return int(
+            libc.syscall(*(ctypes.c_long(each) if isinstance(each, int) else each for each in arguments))
+        )
+
+    version = call(_CREATE_RULESET, None, 0, _VERSION)
+    rights = (
+        _WRITE_FILE | _MAKE_AND_REMOVE | sum(bit for since, bit in _RIGHTS_SINCE.items() if version >= since)
+    )
+    if version < 1 or (ruleset := call(_CREATE_RULESET, struct.pack("=Q", rights), 8, 0)) < 0:
+        return False
+    try:
+        allowed = {folder: rights, "/dev/shm": rights} | dict.fromkeys(_DEVICES, _WRITE_FILE)
+        for path in filter(os.path.isdir, allowed):
+            descriptor = os.open(path, os.O_PATH)
+            added = call(_ADD_RULE, ruleset, _PATH_BENEATH, struct.pack("=Qi", allowed[path], descriptor), 0)
+            os.close(descriptor)
+            if added < 0:
+                return False
+        libc.prctl(_NO_NEW_PRIVILEGES, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+        return call(_RESTRICT_SELF, ruleset, 0) == 0
+    finally:
+        os.close(ruleset)
