@@ -7,6 +7,7 @@ solver's noise and tails are replayed too. The search's own model is no forest.
 
 import csv
 import gzip
+import json
 import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -52,8 +53,7 @@ class SurrogateLandscape:
     def __init__(self, space: Space, recording: Path, cutoff: float) -> None:
         """`recording`: gzipped CSV with a column for each parameter, then instance, status and seconds."""
         self._space, self._cutoff = space, cutoff
-        with gzip.open(recording, "rt", newline="") as file:
-            rows = list(csv.DictReader(file))
+        rows = _read(recording)
         names = sorted({row["instance"] for row in rows})
         instances = np.array([names.index(row["instance"]) for row in rows])
         settings = np.array([self._encode(row) for row in rows])
@@ -113,3 +113,57 @@ def _fit(features: Array, times: Array) -> tuple[list[_Tree], Array]:
     )
     forest.fit(features, np.log(times))
     return [_Tree(tree, features, times) for tree in forest.estimators_], forest.oob_prediction_
+
+
+class MatrixLandscape:
+    """A forest fitted to the times of many configurations on every instance.
+
+    A run takes the time of one configuration in the leaf of a random tree, so the tails are the measured
+    ones. Half of the instances are for training, and the true cost is on the other half.
+    """
+
+    def __init__(self, space: Space, folder: Path, half: int) -> None:
+        from sklearn.ensemble import RandomForestRegressor
+
+        self._space, cutoff = space, json.loads((folder / "about.json").read_text())["cutoff"]
+        instances, rows = _read(folder / "instances.csv.gz"), _read(folder / "configurations.csv.gz")
+        measured = {row["instance"]: row for row in _read(folder / "times.csv.gz")}
+        columns = [[measured[each["instance"]][row["configuration"]] for each in instances] for row in rows]
+        columns += [[each["default"] for each in instances]] * _LEAF  # enough for a leaf of its own
+        times = np.array([[float(time or "inf") for time in column] for column in columns])
+        self._times = np.where(times < cutoff, np.maximum(times, 0.005), np.inf)
+        values = [space.complete({p.name: row[p.name] for p in space.parameters}).active for row in rows]
+        features = np.array(list(map(self._encode, values + [space.default.active] * _LEAF)))
+        logs = np.log(np.minimum(self._times, 2 * cutoff))
+        vectors, sizes, _ = np.linalg.svd(logs - logs.mean(axis=0), full_matrices=False)
+        forest = RandomForestRegressor(
+            _TREES, min_samples_leaf=_LEAF, max_features=0.5, bootstrap=False, random_state=0
+        )
+        forest.fit(features, (vectors * sizes)[:, :10])  # the leading components stand for all instances
+        self._trees = [_Tree(tree, features, np.arange(len(features))) for tree in forest.estimators_]
+        is_train = np.array([int(each["fold"]) % 2 == half for each in instances])
+        self._train = np.flatnonzero(is_train)
+        self._costs = np.minimum(self._times[:, ~is_train], 10 * cutoff).mean(axis=1)
+        self.scenario = simulated_scenario(space, len(self._train), cutoff=cutoff)
+
+    def outcome(self, values: Mapping[str, Value], instance: Instance, seed: int) -> tuple[float, None]:
+        point = self._encode(values)
+        tree, within = divmod(luck(point, instance.name, seed) * _TREES, 1)
+        leaf = self._trees[int(tree)].times(point)
+        return float(self._times[leaf[int(within * len(leaf))], self._train[int(instance.name)]]), None
+
+    def true_cost(self, values: Mapping[str, Value]) -> float:
+        point = self._encode(values)
+        return statistics.fmean(self._costs[tree.times(point)].mean() for tree in self._trees)
+
+    def _encode(self, values: Mapping[str, Value]) -> list[float]:
+        point = []
+        for p in self._space.parameters:
+            value = values.get(p.name, p.default)
+            point += [p.to_unit(value)] if isinstance(p, Range) else [float(value == v) for v in p.values]
+        return point
+
+
+def _read(path: Path) -> list[dict[str, str]]:
+    with gzip.open(path, "rt", newline="") as file:
+        return list(csv.DictReader(file))

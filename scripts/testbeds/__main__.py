@@ -1,12 +1,11 @@
 """The command line of scripts/testbed. It chooses whose search to measure before it imports aparamils."""
 
 import argparse
-import importlib
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from peers.versions import ROOT, extract
+from peers.versions import extract
 
 
 def parser() -> argparse.ArgumentParser:
@@ -40,6 +39,7 @@ def parser() -> argparse.ArgumentParser:
     add("--checkout", metavar="COMMIT_OR_FOLDER", help="measure the search of another version")
     add("--save", type=Path, metavar="FILE", help="add each session's result to this file")
     add("--against", type=Path, metavar="FILE", help="compare, session by session, with saved results")
+    add("--advice", type=Path, metavar="FILE", help="check the advice on more budget against saved results")
     add("--peers", nargs="+", metavar="PEER", help="run these peers, and store their results")
     add("--scaling", action="store_true", help="in place of rows, the time to a cost on 1 to 1,024 workers")
     add("--dispatch", type=float, default=3, metavar="MS", help="for --scaling: the tuner's time for a run")
@@ -48,13 +48,16 @@ def parser() -> argparse.ArgumentParser:
 
 
 def use_checkout(version: str, scratch: str) -> None:
-    """Import aparamils from another version, which gets from this one the landscapes that it lacks."""
+    """Import aparamils from another version."""
     if not Path(version, "aparamils").is_dir():
         if not extract(version, Path(scratch)):
             parser().error(f"--checkout {version} is neither a checkout of aparamils nor one of its commits")
         version = scratch
     sys.path.insert(0, str(Path(version).resolve()))
-    importlib.import_module("aparamils.simulation").__path__.append(str(ROOT / "aparamils" / "simulation"))
+    if not Path(version, "aparamils", "search", "strategy.py").exists():
+        parser().error(
+            "--checkout needs a version whose search has ask and tell; run an older one's own test bed"
+        )
 
 
 def main() -> int:

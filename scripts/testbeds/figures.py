@@ -30,6 +30,10 @@ def over_best(trial: Trial, outcome: Outcome) -> float:
     return outcome.cost / reference(trial.problem).best
 
 
+def _own_loss(trial: Trial, outcome: Outcome) -> float:
+    return outcome.cost
+
+
 def mean_regret(results: Results) -> float:
     """The mean over seeds, and the geometric mean over problems."""
     means = [fmean(map(regret, each, each.values())) for each in by_problem(results).values()]
@@ -49,9 +53,20 @@ def bounded_regret(results: Results) -> float:
     return geometric_mean(max(mean_loss(each), LEAST_REGRET) for each in by_problem(results).values())
 
 
+def _seeds_text(results: Results, loss: Callable[[Trial, Outcome], float], spec: str) -> str:
+    """The median and the worst of each problem's seeds; with one seed for each, of all sessions."""
+    groups = list(by_problem(results).values())
+    losses = [list(map(loss, each, each.values())) for each in (groups if len(groups[0]) > 1 else [results])]
+    middle, worst = (
+        geometric_mean(max(pick(each), LEAST_REGRET) for each in losses) for pick in (median, max)
+    )
+    return f"median {middle:{spec}}, worst {worst:{spec}}"
+
+
 def _regret_text(results: Results) -> str:
     dropped = sum(outcome.dropped for outcome in results.values())
-    return f"regret {mean_regret(results):.2%}; a better measured one dropped in {dropped} of {len(results)}"
+    seeds = _seeds_text(results, regret, ".2%")
+    return f"regret {mean_regret(results):.2%} ({seeds}); a better measured one dropped in {dropped} of {len(results)}"
 
 
 def _safety_text(results: Results) -> str:
@@ -59,7 +74,9 @@ def _safety_text(results: Results) -> str:
     worse = [ratio for ratio in ratios if ratio > 1 + 1e-9]
     worst = f" (at most {max(worse):.3g} times)" if worse else ""
     losses = f"{len(worse)} of {len(ratios)} worse than the default{worst}"
-    return f"{mean_over_best(results):.3f} times the best; {losses}"
+    return (
+        f"{mean_over_best(results):.3f} times the best ({_seeds_text(results, over_best, '.2f')}); {losses}"
+    )
 
 
 def _spread_text(results: Results) -> str:
@@ -85,9 +102,13 @@ REGRET = Figure(mean_regret, _regret_text)
 SAFETY = Figure(mean_over_best, _safety_text)
 SPREAD = Figure(mean_over_best, _spread_text)
 HYPERVOLUME = Figure(
-    mean_loss, lambda r: f"hypervolume {1 - mean_loss(r):.2%}", lambda loss: f"{1 - loss:.2%}"
+    mean_loss,
+    lambda r: f"hypervolume {1 - mean_loss(r):.2%} (missed: {_seeds_text(r, _own_loss, '.1%')})",
+    lambda loss: f"{1 - loss:.2%}",
 )
-BOUNDED_REGRET = Figure(bounded_regret, lambda results: f"regret {bounded_regret(results):.2%}")
+BOUNDED_REGRET = Figure(
+    bounded_regret, lambda r: f"regret {bounded_regret(r):.2%} ({_seeds_text(r, _own_loss, '.2%')})"
+)
 UNSOLVED = Figure(mean_over_best, _unsolved_text)
 
 
@@ -105,3 +126,23 @@ def compared(figure: Figure, ours: Results, theirs: Results) -> str:
     without = [log_ratio(shared[:k] + shared[k + 1 :]) for k in range(len(shared))]
     ratio = math.exp(log_ratio(shared))
     return f"{ratio:.2f} ± {ratio * stdev(without) * (len(shared) - 1) / math.sqrt(len(shared)):.2f}"
+
+
+def advice(short: Results, long: Results, figure: Figure) -> list[int]:
+    """How often the advice on more budget was right, by what the same seed reached with several times as much.
+
+    The counts: said to pay and did, said to pay, said not to pay and did not, said not to pay, and all.
+    """
+    later = {(trial.problem, trial.seed): (trial, outcome) for trial, outcome in long.items()}
+    counts = [0] * 5
+    for trial, outcome in short.items():
+        if longer := later.get((trial.problem, trial.seed)):
+            paid = (
+                regret(trial, outcome) - regret(*longer) > 0.01
+                if figure is REGRET
+                else longer[1].cost < 0.95 * outcome.cost
+            )
+            said = outcome.more_budget
+            cases = said is True and paid, said is True, said is False and not paid, said is False, True
+            counts = [count + case for count, case in zip(counts, cases, strict=True)]
+    return counts

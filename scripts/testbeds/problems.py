@@ -10,16 +10,18 @@ from simulator.catalogue import SHORT
 from simulator.landscape import Landscape
 from simulator.measured import MeasuredLandscape
 from simulator.public import CocoLandscape, TableLandscape, YahpoLandscape
-from simulator.surrogate import SurrogateLandscape
+from simulator.surrogate import MatrixLandscape, SurrogateLandscape
 from simulator.synthetic import SyntheticLandscape
 from simulator.worlds import World
 
 from aparamils import build_scenario
 from aparamils.errors import InputError
+from aparamils.space.space import Space
 
 from . import ROOT, STORED
 
 LANDSCAPES = Path(os.environ.get("APARAMILS_LANDSCAPES") or ROOT.parent / "shared" / "landscapes")
+MATRICES = Path(os.environ.get("APARAMILS_MATRICES") or LANDSCAPES.parent / "matrices")
 _SOLVERS = {"cdcl-qcp": ("cadical", 3.0), "highs-cls": ("highs", 5.0), "saps-swgcp": ("saps", 1.0)}
 
 
@@ -56,23 +58,29 @@ WORLDS = {kind: _worlds(kind, 15) for kind in ("timeouts", "crashes", "wrong", "
 FAMILIES = _worlds("families", 60)
 # There is one recording of each solver, so the parts differ only in their seeds.
 SOLVERS = Group(*[[f"solver/{name}" for name in _SOLVERS]] * 2)
+WARM = Group(*[[f"warm/{name}" for name in SOLVERS.development]] * 2)
+SPEAR = Group(["matrix/spear-swv/0"], ["matrix/spear-swv/1"])
 TERRAINS = Group(*([f"terrain/{name}/{seed}" for name in SHORT] for seed in (1, 1001)))
 
 
-def _shared(name: str) -> Path:
-    if not (LANDSCAPES / name).is_dir():
+def _shared(name: str, folder: Path = LANDSCAPES) -> Path:
+    if not (folder / name).is_dir():
+        variable = "APARAMILS_LANDSCAPES" if folder == LANDSCAPES else "APARAMILS_MATRICES"
         raise InputError(
-            f"the public landscape {LANDSCAPES / name} is missing",
-            "Set APARAMILS_LANDSCAPES to the folder that holds it, or name other rows.",
+            f"the public data in {folder / name} are missing",
+            f"Set {variable} to the folder that holds {name}, or name other rows.",
         )
-    return LANDSCAPES / name
+    return folder / name
+
+
+def _space(file: Path) -> Space:
+    return build_scenario(target={"command": "true {params}"}, space={"file": str(file)}).space
 
 
 def _solver(name: str) -> Landscape:
     program, cutoff = _SOLVERS[name]
     file = "common/spaces/saps.pcs" if program == "saps" else f"simulated/{name}.pcs"
-    tables = {"target": {"command": "true {params}"}, "space": {"file": file}}
-    space = build_scenario(**tables, directory=ROOT / "scenarios").space
+    space = _space(ROOT / "scenarios" / file)
     replay = MeasuredLandscape if program == "saps" else SurrogateLandscape
     return replay(space, STORED / f"{name}.csv.gz", cutoff)
 
@@ -101,4 +109,9 @@ def landscape(name: str) -> Landscape:
             return SyntheticLandscape(replace(SHORT[terrain], seed=int(seed)))
         case "solver", solver:
             return _solver(solver)
+        case "warm", *rest:
+            return landscape("/".join(rest))
+        case "matrix", name, half:
+            folder = _shared(name, MATRICES)
+            return MatrixLandscape(_space(folder / "space.pcs"), folder, int(half))
     raise InputError(f"there is no problem {name}", "scripts/testbeds/problems.py lists them.")

@@ -52,7 +52,7 @@ def _searched(name: str) -> Reference:
     """By hill climbing on the true cost, from the best of many random configurations."""
     problem, rng = landscape(name), Random(0)
     space = problem.scenario.space
-    draws, climbs = (100, 2) if name.startswith("solver") else (1000, 16)
+    draws, climbs = (100, 2) if name.startswith("solver") else (1000, 4 if "matrix" in name else 16)
     samples = [uniform(space, rng) for _ in range(draws)]
     costs = {each: problem.true_cost(each.active) for each in samples}
     typical = statistics.median(costs.values())
@@ -92,4 +92,4 @@ def reference(name: str) -> Reference:
     if name.startswith("world/"):  # these take no time to work out
         world = landscape(name)
         return Reference(world.best, world.true_cost(world.scenario.space.default.active))
-    return Reference(*kept(name, _work_out))
+    return Reference(*kept(name.removeprefix("warm/"), _work_out))

@@ -12,7 +12,7 @@ from typing import Any
 from aparamils.errors import InputError
 
 from . import STORED, ablation, scaling
-from .figures import Results, by_problem, compared
+from .figures import Results, advice, by_problem, compared
 from .jobs import run_each
 from .rows import MAIN, ROWS, Row
 from .trials import Outcome, Trial, run_trial
@@ -78,8 +78,11 @@ def report(arguments: Namespace) -> None:
         for cells in scaling.table(cluster, arguments.seeds or 6, arguments.jobs):
             _line(cells)
         return
+    if arguments.advice:
+        _check_advice(read(arguments.advice), arguments.part)
+        return
     if arguments.tune:
-        from .tuning import tune  # an earlier version has no record of settings
+        from .tuning import tune
 
         print(tune(arguments.tune, arguments.jobs) or "The usual settings stay.")
         return
@@ -106,6 +109,17 @@ def report(arguments: Namespace) -> None:
         if arguments.details:
             for problem, each in by_problem(results).items():
                 _print(f"- {problem}", ROWS[name], each, saved)
+
+
+def _check_advice(saved: Results, part: str) -> None:
+    """Each row against its twin with the larger budget."""
+    _line(["Row", "Sessions", "Right that more pays", "Right that it does not"])
+    _line(["---"] * 4)
+    for name in (name for name in ROWS if f"{name}-large" in ROWS):
+        rows = ROWS[name], ROWS[f"{name}-large"]
+        short, long = ({t: saved[t] for t in row.trials(part) if t in saved} for row in rows)
+        paid, yes, unpaid, no, sessions = advice(short, long, rows[0].figure)
+        _line([name, str(sessions), f"{paid} of {yes}", f"{unpaid} of {no}"])
 
 
 def _ablate(trials: dict[str, list[Trial]], changes: dict[str, Any], jobs: int, path: Path | None) -> None:

@@ -4,7 +4,7 @@ from fnmatch import fnmatch
 from typing import NamedTuple
 
 from .figures import BOUNDED_REGRET, HYPERVOLUME, REGRET, SAFETY, SPREAD, UNSOLVED, Figure
-from .problems import BOUNDED, FAMILIES, FRONTS, PUBLIC, SOLVERS, TASKS, TERRAINS, WORLDS, Group
+from .problems import BOUNDED, FAMILIES, FRONTS, PUBLIC, SOLVERS, SPEAR, TASKS, TERRAINS, WARM, WORLDS, Group
 from .trials import Trial
 
 _FIRST_SEED = {"development": 0, "confirmation": 1000}
@@ -57,9 +57,12 @@ ROWS = {
     "tasks": Row(TASKS, REGRET, "runs", 300, 1, 5),
     "tasks-large-16": Row(TASKS, REGRET, "runs", 1500, 16, 3),
     "solvers": Row(SOLVERS, SPREAD, "wall", 60, 2, 10),
+    "solvers-small": Row(SOLVERS, SPREAD, "wall", 15, 2, 5),
+    "solvers-warm": Row(WARM, SPREAD, "wall", 15, 2, 5),
     "solvers-large": Row(SOLVERS, SPREAD, "wall", 300, 2, 5),
     "solvers-16": Row(SOLVERS, SPREAD, "wall", 15, 16, 5),
     "solvers-64": Row(SOLVERS, SPREAD, "wall", 10, 64, 3),
+    "spear-swv": Row(SPEAR, SPREAD, "cpu", 20_000, 2, 10),
     "terrains": Row(TERRAINS, SPREAD, "wall", 60, 2, 3),
     "terrains-small": Row(TERRAINS, SPREAD, "wall", 15, 2, 5),
 }

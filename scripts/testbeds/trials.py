@@ -9,11 +9,17 @@ from typing import Any, NamedTuple
 
 from simulator.simulate import simulate
 
+from aparamils.runs.history import Origin, Run
 from aparamils.scenario.model import Budget
 from aparamils.search.guided.strategy import Guided
+from aparamils.search.strategy import Context
+from aparamils.search.standing import best_of
 
 from .problems import landscape
 from .tradeoffs import Tradeoff, is_tradeoff
+
+_EARLIER_WALL, _SLOWER = 60, 1.7
+"""Of a warm start: the budget of the earlier session, and how much longer its runs took."""
 
 
 class Trial(NamedTuple):
@@ -38,6 +44,24 @@ class Outcome(NamedTuple):
     runs: int = 0
     seconds: float = 0.0
     """The real CPU time of the simulation, which is nearly all the search's own."""
+    more_budget: bool | None = None
+    """Whether the search said that more budget would pay."""
+
+
+def _imported(trial: Trial) -> list[Run]:
+    """The runs of an earlier session with another seed, as if on a slower machine."""
+    problem = landscape(trial.problem)
+    search = replace(problem.scenario.search, workers=2, seed=trial.seed + 500)
+    earlier = simulate(problem, replace(problem.scenario, budget=Budget(wall=_EARLIER_WALL), search=search))
+    return [
+        Run(
+            configuration,
+            pair,
+            replace(result, runtime=_SLOWER * result.runtime, captime=_SLOWER * result.captime),
+            Origin.IMPORTED,
+        )
+        for configuration, pair, result, _ in earlier.search.history.log
+    ]
 
 
 def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] | None = None) -> Outcome:
@@ -47,10 +71,18 @@ def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] 
         problem.scenario = tradeoff.scenario()
     search = replace(problem.scenario.search, strategy=strategy, workers=trial.workers, seed=trial.seed)
     scenario = replace(problem.scenario, budget=Budget(**{trial.unit: trial.budget}), search=search)
+    imported = _imported(trial) if trial.problem.startswith("warm/") else []
+
+    def prepare(context: Context) -> None:
+        for run in imported:
+            context.history.add(run)
+        context.propose(point.configuration for point in best_of(scenario, imported, 3))
+
     seen, start = [math.inf], time.process_time()
     simulation = simulate(
         problem,
         scenario,
+        prepare=prepare,
         on_run=lambda job, result: seen.append(math.inf if result.value is None else result.value),
         **({"strategy": partial(Guided, **(guided or {}))} if strategy == "guided" else {}),
     )
@@ -63,4 +95,5 @@ def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] 
         problem.true_cost(each.active) for each in (simulation.incumbent, scenario.space.default)
     )
     dropped = len(scenario.train.instances) == 1 and min(seen) < cost
-    return Outcome(cost, default, dropped, simulation.executed, round(seconds, 3))
+    advice = simulation.search.strategy.more_budget_pays()
+    return Outcome(cost, default, dropped, simulation.executed, round(seconds, 3), advice)

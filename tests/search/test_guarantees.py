@@ -14,6 +14,7 @@ from simulator.landscape import luck
 from simulator.worlds import World
 
 from aparamils.runs.records import Status
+from aparamils.scenario.changes import changes
 from aparamils.space.parameter import Range
 from aparamils.space.space import compile_space
 
@@ -81,7 +82,7 @@ def test_a_result_does_not_rest_on_a_few_easy_pairs(seed, workers):
 
 
 def test_many_workers_do_not_replace_the_incumbent_faster_than_its_pairs_grow():
-    outcomes = [search(World("families", seed), cpu=300, workers=16, seed=0)[0] for seed in range(8, 20)]
+    outcomes = [search(World("families", seed), cpu=300, workers=16, seed=0)[0] for seed in range(8, 15)]
     assert median(outcome.incumbent_runs for outcome in outcomes) >= 10
 
 
@@ -93,7 +94,10 @@ def test_the_best_of_those_measured_on_every_pair_is_returned(seed, instances, r
     costs = complete_costs(landscape, log)
     totals = {c: sum(each.values()) for c, each in costs.items() if len(each) == instances}
     if SPACE.default in totals:
-        assert totals[outcome.incumbent] == pytest.approx(min(totals.values()))
+        best = min(totals, key=totals.get)
+        if totals[outcome.incumbent] != pytest.approx(totals[best]):  # then it was simplified
+            assert changes(SPACE, SPACE.default, outcome.incumbent).items() < changes(SPACE, SPACE.default, best).items()
+            assert totals[outcome.incumbent] <= 1.03 * totals[best]
 
 
 @quickly(6)

@@ -1,5 +1,6 @@
 import math
 import statistics
+import tracemalloc
 
 import pytest
 from scripted import Scripted, choices, search
@@ -138,3 +139,42 @@ def test_a_race_lost_on_few_pairs_is_repeated_as_the_search_ages():
         return 1.0 if values["a"] == 0 else 3.0 if seed in list(dict.fromkeys(seeds))[:3] else 0.2
 
     assert search(Scripted(choices(a=range(2)), cost), runs=400)[0].incumbent.active == {"a": 1}
+
+
+def test_under_a_geometric_mean_the_scale_of_an_instance_changes_nothing():
+    def found(base):
+        def cost(values, instance, seed):
+            loss = sum((value - 0.3) ** 2 for value in values.values())
+            return base ** (instance % 5) * (1 + 0.1 * loss + 0.01 * luck(seed))
+
+        space = compile_space([Range(name, 0, 1, 0.9) for name in "abc"])
+        landscape = Scripted(space, cost, instances=30, measure="quality", statistic="geomean")
+        return search(landscape, runs=120)[0].incumbent.assignment
+
+    assert found(10) == found(1) == pytest.approx([0.3] * 3, abs=0.2)
+
+
+def test_a_value_that_hangs_once_in_25_runs_is_avoided():
+    def cost(values, instance, seed):
+        if values["a"] == 1 and luck("hang", values, instance, seed) < 0.04:
+            return 99
+        return 0.2 * (0.6 if values["a"] == 1 else 1) * (0.8 + 0.4 * luck(values, instance, seed))
+
+    landscape = Scripted(choices(**dict.fromkeys("abcd", range(3))), cost)
+    assert all(search(landscape, cpu=100, seed=seed)[0].incumbent.active["a"] != 1 for seed in range(3))
+
+
+def test_thousands_of_parameters_take_little_memory():
+    landscape = function(lambda **v: sum(v.values()), *(Range(f"p{k}", 0, 2, 1, True) for k in range(3000)))
+    tracemalloc.start()
+    outcome, _ = search(landscape, runs=30)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert outcome.train_cost < 3000
+    assert peak < 3000**2 * 8
+
+
+def test_more_budget_is_advised_while_it_still_pays():
+    terrain, small = SyntheticLandscape(Terrain()), Scripted(choices(a=range(3)), lambda v, *_: 3 - v["a"])
+    advice = [search(each, runs=200)[0].search.strategy.more_budget_pays() for each in (terrain, small)]
+    assert advice == [True, False]

@@ -139,3 +139,15 @@ def test_a_geometric_mean_of_negative_costs_is_refused(strategy):
     landscape = Scripted(SPACE, lambda v, *_: v["level"] - 4.5, measure="quality", statistic="geomean")
     with pytest.raises(InputError, match="no geometric mean"):
         search(landscape, runs=200, strategy=strategy)
+
+
+def test_a_bound_on_each_instance_rules_out_what_only_meets_the_mean():
+    def metrics(values, instance, seed):
+        return {"size": 109 if values["fast"] and instance == 3 else 99 if values["fast"] else 100}
+
+    bound = ("size <= 1.02 * default.size",)
+    found = [
+        search(compressor(instances=6, metrics=metrics, **{key: bound}), runs=150)[0].incumbent.active["fast"]
+        for key in ("subject_to", "subject_to_each")
+    ]
+    assert found == [1, 0]

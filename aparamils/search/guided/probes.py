@@ -7,15 +7,18 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
-from aparamils.runs.history import Job, Origin, Run
+from aparamils.runs.history import Job, Run
 from aparamils.runs.records import Instance, Pair, Status
-from aparamils.search.guided.incumbents import Costs, Incumbents
+from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.schedule import Schedule
 from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context
+from aparamils.space.configuration import Configuration, Value
 
 _REMEMBERED, _TRIES = 40, 3
+_BUILD_SHARE = 2 / 3
+"""Of the time, the most that builds should take."""
 _LEAST_CHANCE = 0.05
 _USUAL_NOISE = 0.7
 _NEAR_THE_BEST, _BEYOND_DOUBT = 0.3, 1.5
@@ -28,26 +31,27 @@ class Probes:
     def __init__(
         self,
         context: Context,
-        costs: Costs,
         incumbents: Incumbents,
         model: Model,
         schedule: Schedule,
         settings: Settings,
     ) -> None:
-        self._context, self._costs, self._incumbents = context, costs, incumbents
+        self._context, self._costs, self._incumbents = context, incumbents.costs, incumbents
         self._model, self._schedule, self._settings = model, schedule, settings
         self._random, scenario = random.Random(f"probes {context.seed}"), context.scenario
         self._time_is_all = not (scenario.constraints or scenario.objective.versus)
         self._caps = context.scorer.timed and context.scorer.sign > 0 and scenario.search.capping != "none"
         self._times: dict[Instance, deque[float]] = {}
         self._longest_tried: dict[Instance, float] = {}
+        self._builds: dict[tuple[tuple[str, Value], ...], dict[Pair, None]] = {}
+        """The values of each finished build, with the pairs that it has run on."""
+        self._build_lead = 0.0
 
     def jobs(self, count: int) -> Iterator[Job]:
         """Those of the model's proposals that would teach something new."""
         for configuration, response in self._model.probes(count):
-            for _ in range(_TRIES):
-                pair = self._pair()
-                job = self._costs.job(configuration, pair, self._captime(response, pair.instance))
+            for each, pair in self._options(configuration):
+                job = self._costs.job(each, pair, self._captime(response, pair.instance))
                 if self._context.history.is_new(job):
                     self._model.probes_taken += 1
                     yield job
@@ -55,11 +59,58 @@ class Probes:
 
     def tell(self, run: Run) -> None:
         instance, result = run.pair.instance, run.result
-        if self._caps and run.origin is not Origin.IMPORTED:
-            if result.status is Status.SUCCESS:
-                self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
-            elif instance not in self._times:
-                self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
+        if self._caps and result.status is Status.SUCCESS:
+            self._times.setdefault(instance, deque(maxlen=_REMEMBERED)).append(result.runtime)
+        elif self._caps and instance not in self._times:
+            self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
+        if names := self._context.scenario.build_parameters:
+            self._build_lead += (1 - _BUILD_SHARE) * result.overhead - _BUILD_SHARE * max(
+                result.cpu, result.runtime
+            )
+            if result.status in (Status.SUCCESS, Status.TIMEOUT):
+                build = tuple(
+                    (name, value) for name, value in run.configuration.active.items() if name in names
+                )
+                self._builds.setdefault(build, {})[run.pair] = None
+
+    def _options(self, probe: Configuration) -> Iterator[tuple[Configuration, Pair]]:
+        """While builds have had more than their share of the time, first the probe on a finished build.
+
+        Where only runs are counted, every other probe may still have a build of its own.
+        """
+        scenario, budget = self._context.scenario, self._context.ledger.budget
+        if (
+            self._build_lead > 0
+            and self._builds
+            and (budget.wall or budget.cpu or self._random.random() < 1 / 2)
+        ):
+            incumbent = self._incumbents.best.active.items()
+            builds = [each for each in self._builds if incumbent >= set(each)] + list(self._builds)[
+                -_REMEMBERED:
+            ]
+            if reused := self._model.best_with(probe, map(dict, builds)):
+                pairs = [
+                    pair
+                    for each in builds
+                    if reused.active.items() >= set(each)
+                    for pair in self._builds[each]
+                ]
+                yield (
+                    reused,
+                    self._random.choice(pairs) if scenario.builds_per_instance and pairs else self._pair(),
+                )
+                for neighbour in islice(scenario.search_space.neighbours(reused, self._random), _REMEMBERED):
+                    if all(
+                        neighbour.active.get(name) == reused.active.get(name)
+                        for name in scenario.build_parameters
+                    ):
+                        yield (
+                            neighbour,
+                            self._random.choice(pairs)
+                            if scenario.builds_per_instance and pairs
+                            else self._pair(),
+                        )
+        yield from ((probe, self._pair()) for _ in range(_TRIES))
 
     def _pair(self) -> Pair:
         """Where time is scarce, easy instances are preferred."""
@@ -85,7 +136,7 @@ class Probes:
                 self._context.scorer.cutoff
                 / self._random.choices([1, 3, 9], [1, 3 * is_waste, 9 * is_waste])[0]
             )
-        row = self._costs[self._incumbents.members[0]]
+        row = self._costs[self._incumbents.best]
         if model.surrogate is None:
             seconds = 2 * max(row.costs[row.complete], default=math.inf)
         else:

@@ -3,15 +3,15 @@
 import math
 import random
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 
 from aparamils.runs.history import Job, Run
 from aparamils.runs.records import Instance, Pair
-from aparamils.search.guided.incumbents import Costs, Handicap, Incumbents, Row
+from aparamils.search.guided.costs import Row
+from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.data import LARGEST
 from aparamils.search.guided.model.encoding import Floats, Ints
 from aparamils.search.guided.settings import Settings
@@ -23,11 +23,6 @@ _FAILURE = 1e200
 _METRIC_DEVIATION = 0.1
 """By what share a metric is taken to differ from pair to pair between two configurations."""
 _FEW = 3
-
-
-class Noise(Protocol):
-    def deviation(self, costs: Floats) -> float:
-        """Of one run's cost, among runs that cost this much."""
 
 
 @dataclass(eq=False)
@@ -57,14 +52,12 @@ class Races:
     def __init__(
         self,
         context: Context,
-        costs: Costs,
         incumbents: Incumbents,
-        noise: Noise,
-        handicap: Handicap,
+        deviation: Callable[[Floats], float],
         settings: Settings,
     ) -> None:
-        self._context, self._costs, self._incumbents = context, costs, incumbents
-        self._noise, self._handicap, self._settings = noise, handicap, settings
+        self._context, self._costs, self._incumbents = context, incumbents.costs, incumbents
+        self._deviation, self._settings = deviation, settings
         self._random = random.Random(f"races {context.seed}")
         self._lost: dict[tuple[str, str, float], tuple[int, int]] = {}
         self._killers: deque[Pair] = deque(maxlen=settings.killers)
@@ -114,9 +107,9 @@ class Races:
         race.pending = [job for job in race.pending if job.key in pending]
         done = len(context.history.results(race.challenger))
         width = math.ceil(context.workers / self._settings.width) + done // 2
-        if len(race.pending) >= width or self._judge(race) is not None:
+        if race.won is not None or len(race.pending) >= width or self._judge(race) is not None:
             return
-        rival = costs[race.rival or self._incumbents.members[0]]
+        rival = costs[race.rival or self._incumbents.best]
         may_cap = (
             context.capping != "none"
             and not context.scenario.objective.versus
@@ -145,7 +138,7 @@ class Races:
     def _order(self, race: Race) -> list[int]:
         """Failures carry the objective, so first come the rival's, and then the pairs on which others failed."""
         costs, size = self._costs, self._incumbents.size
-        own, rival = costs[race.challenger], costs[race.rival or self._incumbents.members[0]]
+        own, rival = costs[race.challenger], costs[race.rival or self._incumbents.best]
         pairs = np.flatnonzero(~own.complete[:size] & (rival.complete[:size] | (race.rival is None)))
         order = (pairs - race.first_pair) % size + size * ~rival.complete[pairs]
         for pair in self._killers:
@@ -199,7 +192,7 @@ class Races:
                 else 0
             )
 
-        rival: Configuration | None = race.rival or incumbents.members[0]
+        rival: Configuration | None = race.rival or incumbents.best
         race.slack = math.inf
         if scenario.constraints or scenario.objective.versus:
             shared = pairs[own.complete[pairs]]
@@ -211,7 +204,9 @@ class Races:
             return False
         theirs = self._costs[rival]
         mine, other, deviation, scale = self._comparable(own.costs[pairs], theirs.costs[pairs])
-        allowance = (race.allowance + (0 if race.rival else self._handicap(race.challenger, rival))) * scale
+        allowance = (
+            race.allowance + (0 if race.rival else incumbents.handicap(race.challenger, rival))
+        ) * scale
         deficit = float((mine - other)[is_run].sum())
         # It may yet solve what the rival failed on, and where the pairs so far were easy, win on hard ones.
         hopes = float(other[np.isin(pairs, chances)].sum()) if (chances := self._chances(own, theirs)) else 0
@@ -234,7 +229,7 @@ class Races:
             above = own >= scorer.score(rival.tolist()).cost
             return 1.0 * above, np.full(len(rival), share), math.sqrt(share * (1 - share)), 0
         scale, finite = 1.0, rival[np.isfinite(rival)]
-        deviation = self._noise.deviation(
+        deviation = self._deviation(
             np.minimum(np.abs(finite), min(LARGEST, scorer.limit if scorer.timed else math.inf))
         )
         if statistic == "geomean":
@@ -248,7 +243,7 @@ class Races:
 
     def _is_infeasible(self, race: Race, shared: Ints, pairs: Ints, leeway: float) -> bool:
         """Whether it will be further from feasible than its rival, if it goes on as the rival did."""
-        rank, rival = self._incumbents.rank, race.rival or self._incumbents.members[0]
+        rank, rival = self._incumbents.rank, race.rival or self._incumbents.best
         own, early, late = (
             rank(race.challenger, shared),
             rank(rival, shared),

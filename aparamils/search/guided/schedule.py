@@ -5,12 +5,14 @@ from enum import IntEnum
 
 from aparamils.runs.history import Job, Origin, Run, RunKey
 from aparamils.scenario.changes import changes
-from aparamils.search.guided.incumbents import Costs, Incumbents
+from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context
 
 _LEAST_EFFORT = 0.001
+_GROWTH = 1.2
+"""The least factor by which the incumbent's pairs grow, so that a challenger can catch up with them."""
 REVERSION_PAIRS = 5
 """On how many pairs each change that stays is measured."""
 
@@ -27,20 +29,24 @@ class Schedule:
     def __init__(
         self,
         context: Context,
-        costs: Costs,
         incumbents: Incumbents,
         model: Model,
         span: tuple[float, float],
         settings: Settings,
     ) -> None:
         """`span` is the part of the budget that this search owns."""
-        self._context, self._costs, self._incumbents = context, costs, incumbents
+        self._context, self._costs, self._incumbents = context, incumbents.costs, incumbents
         self._model, self._span, self._settings = model, span, settings
         scenario, budget = context.scenario, context.ledger.budget
         self._parameters = len(scenario.space.parameters)
         self._instances = min(len(scenario.train.instances), context.max_runs)
         self.time_is_scarce = context.scorer.timed and bool(budget.wall or budget.cpu or not budget.runs)
-        self.simplifies = False
+        self._simplifies = scenario.search.simplify and not (
+            self._costs.ceilings or scenario.objective.versus
+        )
+        self.phase = Phase.SEARCH
+        self.is_exhausted = False
+        """Whether every configuration has been compared on every pair."""
         self._effort = self._credit = 0.0
         self._runs = 0
         self._seen: set[str] = set()
@@ -84,15 +90,29 @@ class Schedule:
         )
         return min(1, max(0, (max(ledger.progress, runs) - start) / (end - start)))
 
+    def advance(self) -> bool:
+        """Whether a later phase begins. Only a budget that has grown, as patience does, leads back."""
+        phase = Phase.SIMPLIFY if self.is_exhausted and self._simplifies else self._phase_due()
+        is_later = phase > self.phase
+        if is_later or (self.phase and not self.is_exhausted and self.progress < 1 / 2):
+            self.phase = phase
+        return is_later
+
     @property
-    def phase(self) -> Phase:
+    def is_saturated(self) -> bool:
+        """Whether the model has so many runs that further ones teach it little."""
+        return self._model.data.count >= self._enough(
+            self._model.noise if self._context.max_runs > 1 else 0
+        ) / (1 if self._context.max_runs > 1 else 2)
+
+    def _phase_due(self) -> Phase:
         """Each closing phase starts once the rest of the budget is only enough for its races."""
         if not self._model.data.solved or not (progress := self.progress) > 1 / 2:
             return Phase.SEARCH
         context, settings, size, share = self._context, self._settings, self._incumbents.size, self._run_share
         last = 0.0
-        if self.simplifies and (
-            count := len(changes(context.scenario.space, context.baseline, self._incumbents.members[0]))
+        if self._simplifies and (
+            count := len(changes(context.scenario.space, context.baseline, self._incumbents.best))
         ):
             runs = size + count * min(size, REVERSION_PAIRS) + 2 * (context.workers - 1)
             last = min(runs * share, settings.simplify_share)
@@ -128,6 +148,12 @@ class Schedule:
     @property
     def pairs_due(self) -> int:
         """How many pairs the incumbent should rest on by now (intensification)."""
+        context, size = self._context, self._incumbents.size
+        pairs = self._pairs_earned() if self.phase < Phase.SIMPLIFY and size < context.max_runs else 0
+        is_step = pairs > _GROWTH * size or pairs == context.max_runs
+        return max(pairs if is_step else size, min(context.least_runs, context.max_runs))
+
+    def _pairs_earned(self) -> int:
         context, settings, count, size = self._context, self._settings, self._runs, self._incumbents.size
         if not self._model.data.solved:
             return int(max(1, min(count * settings.incumbent_shares[0], context.max_runs)))
@@ -157,7 +183,7 @@ class Schedule:
     @property
     def incumbent_effort(self) -> float:
         """Of one of its runs."""
-        incumbent, pairs = self._incumbents.members[0], self._incumbents.finished
+        incumbent, pairs = self._incumbents.best, self._incumbents.finished
         if not (self._context.scorer.timed and len(pairs)):
             return self._mean_effort
         if self._incumbent_effort[0] != (key := (incumbent, len(pairs))):

@@ -53,7 +53,6 @@ class Settings:
     tolerance: float = 0.02
     killers: int = 3
     trust: float = 0.0
-    risk_weight: float = 1.0
 
     probe_shares: tuple[float, float] = (0.95, 0.6)
     exact_share: float = 1.0

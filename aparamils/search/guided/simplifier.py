@@ -6,9 +6,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from aparamils.scenario.changes import changes, reversions
-from aparamils.search.guided.incumbents import Costs, Incumbents
+from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.acquisition import Acquisition
-from aparamils.search.guided.model.data import LARGEST
 from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.races import Race
 from aparamils.search.guided.schedule import REVERSION_PAIRS
@@ -20,6 +19,7 @@ _ERRORS, _MOST_LUCK = 1.5, 0.15
 """The incumbent won by luck too. So a simpler one may trail by these standard errors, up to this much."""
 _EXACT_SHARE = 0.002
 """Where costs are exact, the share of the gain that a step may give up."""
+_STEP = 0.01
 _MOST_CHANGES = 200
 """Of more than these, the model is asked about groups."""
 
@@ -30,14 +30,21 @@ class Simplifier:
     def __init__(
         self,
         context: Context,
-        costs: Costs,
         incumbents: Incumbents,
         model: Model,
-        baseline: Configuration,
         settings: Settings,
     ) -> None:
-        self._context, self._costs, self._incumbents, self._model = context, costs, incumbents, model
-        self._space, self._baseline, self._settings = context.scenario.search_space, baseline, settings
+        self._context, self._costs, self._incumbents, self._model = (
+            context,
+            incumbents.costs,
+            incumbents,
+            model,
+        )
+        self._space, self._baseline, self._settings = (
+            context.scenario.search_space,
+            incumbents.baseline,
+            settings,
+        )
         self._spent = 0.0
         """Of the tolerance, in the model's units."""
         self.unsimplified: Configuration | None = None
@@ -67,7 +74,7 @@ class Simplifier:
 
     @property
     def _incumbent(self) -> Configuration:
-        return self._incumbents.members[0]
+        return self._incumbents.best
 
     @property
     def _luck(self) -> float:
@@ -90,9 +97,13 @@ class Simplifier:
             if loss <= self._tolerance or not luck
             else 0
         )
-        unit = self._model.unit(self._costs[before].costs[incumbents.finished])
+        unit = self._model.worth(_STEP, before) / _STEP
         if not luck and not self._context.scorer.timed:
-            allowed = min(allowed, _EXACT_SHARE * self._gain() / unit) if unit else 0
+            allowed = (
+                min(allowed, _EXACT_SHARE * max(0, incumbents.gain_over(self._baseline)) / unit)
+                if unit
+                else 0
+            )
         margin = self._settings.final_margin if loss <= self._tolerance else self._settings.chain_margin
         yield (
             race := Race(
@@ -109,15 +120,8 @@ class Simplifier:
             self._spent += max(0, loss)
         return bool(race.won) or before != self._incumbent
 
-    def _gain(self) -> float:
-        """Of the incumbent over the baseline, in the mean over the pairs that both solved."""
-        own, baseline = self._costs[self._incumbent], self._costs[self._baseline]
-        both = own.complete & baseline.complete & ~own.failed & ~baseline.failed
-        gains = baseline.costs[both].clip(-LARGEST, LARGEST) - own.costs[both].clip(-LARGEST, LARGEST)
-        return max(0, float(gains.sum())) / max(1, len(gains))
-
     def _loss(self, simpler: Configuration) -> float:
-        return sum(self._model.predict(simpler)) - sum(self._model.predict(self._incumbent))
+        return self._model.gain(self._incumbent, simpler)
 
     def _eliminations(self) -> list[Configuration]:
         """Ever simpler configurations, as far as the model expects them to be feasible and about as good."""

@@ -27,7 +27,6 @@ class Anchor(NamedTuple):
     levels: Ints
     means: Mapping[str, float]
     baseline_means: Mapping[str, float]
-    violations: list[float]
 
 
 class Learner:
@@ -71,7 +70,7 @@ class Learner:
             sign = -1 if name in scenario.metrics and scenario.metrics[name].maximize else 1
             versus = respond("versus", table.quality_sample(sign * table.metric(name)))
             worst = (cost.mean(inducing).max(), versus.mean(inducing).max())
-        for constraint, of_anchor in zip(scenario.constraints, anchor.violations, strict=True):
+        for constraint in scenario.constraints:
             sample, violation = table.violations(
                 constraint, anchor.means, anchor.baseline_means, noisy=self._noisy
             )

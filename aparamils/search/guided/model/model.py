@@ -6,7 +6,7 @@ A fit works on copies, so that it can be done in another thread while the search
 import math
 import random
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -16,15 +16,15 @@ from threadpoolctl import ThreadpoolController
 from aparamils.runs.history import Run
 from aparamils.runs.records import Instance
 from aparamils.scenario.constraints import paired_means
-from aparamils.search.guided.incumbents import Costs, Incumbents
-from aparamils.search.guided.model.acquisition import Surrogate
+from aparamils.search.guided.incumbents import Incumbents
+from aparamils.search.guided.model.acquisition import Acquisition, Surrogate
 from aparamils.search.guided.model.data import LARGEST, Table, TrainingData
 from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints
 from aparamils.search.guided.model.learner import Anchor, Learner
 from aparamils.search.guided.model.proposals import Proposer, Situation, mutants
 from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context, Fit
-from aparamils.space.configuration import Configuration
+from aparamils.space.configuration import Configuration, Value
 
 _DUTY = 0.04
 """With several workers, the share of one's time that fits may take."""
@@ -49,17 +49,16 @@ class Model:
     def __init__(
         self,
         context: Context,
-        costs: Costs,
         incumbents: Incumbents,
-        baseline: Configuration,
-        ceilings: Mapping[Instance, float],
         settings: Settings,
     ) -> None:
-        self._context, self._costs, self._incumbents = context, costs, incumbents
-        self._ceilings, self._settings = ceilings, settings
+        self._context, self._costs, self._incumbents = context, incumbents.costs, incumbents
+        self._ceilings, self._settings = incumbents.costs.ceilings, settings
         self._noisy = noisy = context.max_runs > 1
         self.encoding = Encoding(
-            context.scenario.search_space, baseline, _NOISY_RESOLUTION if noisy else settings.resolution
+            context.scenario.search_space,
+            incumbents.baseline,
+            _NOISY_RESOLUTION if noisy else settings.resolution,
         )
         self._rng, self._fit_rng = np.random.default_rng(random.Random(context.seed).getrandbits(64)).spawn(2)
         self._learner = Learner(context.scenario, self.encoding, settings, noisy=noisy)
@@ -154,7 +153,7 @@ class Model:
         self._probes = deque(zip(fitted.probes, fitted.responses, strict=False))
         self._drawn, self.probes_taken, self._predictions = len(self._probes), 0, {}
         self.incumbent_response = fitted.responses[-1]
-        decoded = self.encoding.decode(fitted.challengers, self._incumbents.members[0])
+        decoded = self.encoding.decode(fitted.challengers, self._incumbents.best)
         self.challengers = list(dict.fromkeys(filter(None, decoded)))
 
     def probes(self, count: int) -> Iterator[tuple[Configuration, float]]:
@@ -165,8 +164,20 @@ class Model:
                 self._probes.extend((row, self.incumbent_response) for row in self._random_rows(count))
                 tries -= 1
             row, response = self._probes.popleft()
-            if configuration := next(self.encoding.decode([row], self._incumbents.members[0])):
+            if configuration := next(self.encoding.decode([row], self._incumbents.best)):
                 yield configuration, response
+
+    def best_with(self, probe: Configuration, parts: Iterable[Mapping[str, Value]]) -> Configuration | None:
+        """The probe with the values of one of these parts: the one that is predicted to suit it best."""
+        space = self.encoding.space
+        options = [each for part in parts if (each := space.replace(probe, part))]
+        if not (options and self.surrogate):
+            return next(iter(options), None)
+        outlook = Acquisition(self.surrogate, self.encoding.stack(options))
+        luck = self._rng.standard_normal(len(options)) * outlook.cost.deviation
+        return options[
+            int(np.argmin(outlook.cost.mean + luck + outlook.risk - np.log(outlook.feasibility + TINY)))
+        ]
 
     def jump(self, current: Configuration) -> Configuration | None:
         """New values for a few parameters that matter."""
@@ -178,7 +189,19 @@ class Model:
             )
         )
 
-    def predict(self, configuration: Configuration) -> tuple[float, float]:
+    def gain(self, challenger: Configuration, rival: Configuration, trust: float = 1) -> float:
+        """What the challenger is predicted to gain, in the response. Its risk of failing counts in full."""
+        (own, own_risk), (theirs, their_risk) = self._predict(challenger), self._predict(rival)
+        return trust * (theirs - own) + their_risk - own_risk
+
+    def worth(self, gain: float, rival: Configuration) -> float:
+        """What a gain in the response comes to in the objective, beside that rival."""
+        unit = self._unit(self._costs[rival].costs[self._incumbents.finished])
+        return unit * (
+            math.expm1(min(gain, 5)) if self.surrogate and self.surrogate.cost.units is None else gain
+        )
+
+    def _predict(self, configuration: Configuration) -> tuple[float, float]:
         """Its response, and what its risk of failing adds to that."""
         if self.surrogate and configuration not in self._predictions:
             row = self.encoding.stack([configuration])
@@ -188,7 +211,7 @@ class Model:
             )
         return self._predictions.get(configuration, (0.0, 0.0))
 
-    def unit(self, costs: Floats) -> float:
+    def _unit(self, costs: Floats) -> float:
         """The difference in the objective that one unit of the response stands for, near these costs."""
         costs = np.clip(costs[np.isfinite(costs)], -LARGEST, LARGEST)
         size = abs(self._context.scorer.score(costs.tolist()).cost) if len(costs) else 0.0
@@ -201,7 +224,7 @@ class Model:
         is_relative = not self.surrogate or self.surrogate.cost.units is None
         if is_relative and len(costs) and self._context.scorer.objective.statistic != "geomean":
             return self.noise * math.sqrt(np.mean(costs**2))
-        return self.noise * self.unit(costs)
+        return self.noise * self._unit(costs)
 
     def effect(self, instance: Instance) -> tuple[float, float]:
         """What an instance adds to the incumbent's response, and the variance of that."""
@@ -217,8 +240,10 @@ class Model:
     def importance(self) -> dict[str, float]:
         """Each parameter's share of the variation as it alone leaves the incumbent (Biedenkapp, 2018)."""
         variances, encoding = dict[str, float](), self.encoding
-        for index in self.surrogate.cost.columns if self.surrogate else ():
-            rows = np.tile(encoding.encode(self._incumbents.members[0]), (min(encoding.sizes[index], 20), 1))
+        if self.surrogate is None:
+            return variances
+        for index in self.surrogate.cost.columns:
+            rows = np.tile(encoding.encode(self._incumbents.best), (min(encoding.sizes[index], 20), 1))
             rows[:, index] = np.linspace(0, encoding.sizes[index] - 1, len(rows)).round()
             variances[encoding.axes[index].parameter.name] = float(self.surrogate.cost.mean(rows).var())
         total = sum(variances.values()) + TINY
@@ -256,20 +281,16 @@ class Model:
     def _anchor(self) -> Anchor:
         """Of the incumbent and its forerunners, the one that meets or misses the constraints most narrowly."""
         incumbents, pairs = self._incumbents, self._incumbents.finished
-        best, constraints = incumbents.members[0], self._context.scenario.constraints
+        best, constraints = incumbents.best, self._context.scenario.constraints
         if constraints and len(pairs) and self._noisy:
             complete = [each for each in list(self._costs.rows) if self._costs[each].complete[pairs].all()]
             best = min(complete, key=lambda each: abs(incumbents.rank(each).violation), default=best)
         runs = incumbents.observed(best, pairs) if constraints else []
         usable = min((each.usable(runs) for each in constraints), key=len, default=[])
-        return Anchor(
-            self.encoding.encode(best),
-            *paired_means(usable),
-            [each.violation_on(runs) for each in constraints],
-        )
+        return Anchor(self.encoding.encode(best), *paired_means(usable))
 
     def _failure_stake(self) -> float:
-        scorer, row = self._context.scorer, self._costs[self._incumbents.members[0]]
+        scorer, row = self._context.scorer, self._costs[self._incumbents.best]
         solved = row.costs[row.complete & ~row.failed]
         if scorer.cappable and len(solved) and scorer.failure_cost < math.inf:
             return (
@@ -291,7 +312,7 @@ class Model:
 
     def _random_rows(self, count: int) -> Ints:
         """Random changes to the incumbent: a few while a fit is under way, and many before the first."""
-        encoding, centre = self.encoding, self.encoding.encode(self._incumbents.members[0])
+        encoding, centre = self.encoding, self.encoding.encode(self._incumbents.best)
         rate = 2 / len(centre)
         if not self.surrogate:
             changes = max(min(self._settings.free_parameters, len(centre)) / 3, 2 if self._noisy else 8)
