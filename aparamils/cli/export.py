@@ -7,6 +7,7 @@ from argparse import Namespace
 from aparamils.analysis.ablation.record import load_ablation
 from aparamils.analysis.export import COLUMNS, exported_configuration, records, to_csv
 from aparamils.analysis.stored import write_output
+from aparamils.cli.solve import exported_portfolio, make_executable
 from aparamils.display.stderr import tell
 from aparamils.errors import InputError
 from aparamils.session.reading import StoredSession, read_session
@@ -17,19 +18,25 @@ from aparamils.wording import printable, shell_line
 
 def execute(arguments: Namespace) -> int:
     session = read_session(arguments.folder)
-    if arguments.what in ("incumbent", "recommendation", "short"):
+    if arguments.what == "portfolio":
+        text = exported_portfolio(session, arguments.format or "script")
+    elif arguments.what in ("incumbent", "recommendation", "short"):
         usual = "command" if session.scenario.target.is_program else "json"
         text = _configuration(session, arguments.what, arguments.format or usual)
     else:
         text = _table(session, arguments.what, arguments.format or "csv")
     if arguments.output:
         write_output(session, arguments.output, text)
+        if text.startswith("#!") and arguments.what == "portfolio":
+            make_executable(arguments.output)
     else:
         print(printable(text.replace("\r\n", "\n")) if sys.stdout.isatty() else text, end="")
     return 0
 
 
 def _configuration(session: StoredSession, what: str, form: str) -> str:
+    if form == "script":
+        raise InputError("--format script is only for a portfolio", "Add the word `portfolio`.")
     if form == "csv":
         raise InputError(
             "a configuration has no CSV form", "Use command, json or options; or export runs or trajectory."

@@ -56,7 +56,8 @@ def build_parser() -> ArgumentParser:
     command("validate", "test a session's result, two configurations or two builds; a gate for CI", _validate)
     command("ablate", "find which of the changed parameters matter", _ablate)
     command("report", "write a session's report as one HTML page", _report)
-    command("export", "print a session's runs, trajectory or incumbent", _export)
+    command("export", "print a session's runs, trajectory, incumbent or portfolio", _export)
+    command("solve", "solve an instance with a session's portfolio", _solve)
     command("profiles", "list the known programs, and which of them are installed", _profiles)
     commands.add_parser("paramils", help=OWN_PARSERS["paramils"])
     return parser
@@ -227,15 +228,25 @@ def _export(parser: ArgumentParser) -> None:
         "what",
         nargs="?",
         default="incumbent",
-        choices=["incumbent", "recommendation", "short", "runs", "trajectory", "wrong", "front"],
+        choices=["incumbent", "recommendation", "short", "runs", "trajectory", "wrong", "front", "portfolio"],
         help="(incumbent)",
     )
     add(
         "--format",
-        choices=["csv", "json", "command", "options", "native"],
-        help="tables: csv or json (csv); incumbent: command, json, options or native (command)",
+        choices=["csv", "json", "command", "options", "native", "script"],
+        help="tables: csv or json (csv); incumbent: command, json, options or native (command); "
+        "portfolio: script or json (script)",
     )
     add("--output", "-o", type=_path, metavar="FILE", help="where to (standard output)")
+
+
+def _solve(parser: ArgumentParser) -> None:
+    _folder(parser)
+    add = parser.add_argument
+    add("instance", metavar="INSTANCE", help="a file, or - for standard input")
+    add("--seed", type=int, metavar="N", help="the members' seed")
+    add("--specifics", metavar="TEXT", help="the text that follows an instance's name in a list")
+    add("--keep", type=_path, metavar="DIR", help="where the files go that the winner wrote to {scratch}")
 
 
 def _profiles(parser: ArgumentParser) -> None:

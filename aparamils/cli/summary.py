@@ -9,7 +9,9 @@ from typing import Any
 
 from aparamils.analysis import overview
 from aparamils.analysis.front import Front
+from aparamils.analysis.portfolio import prospect_line
 from aparamils.cli.output import say, say_prose, say_table, short_path
+from aparamils.cli.solve import say_portfolio
 from aparamils.scenario.model import Scenario
 from aparamils.session.result import FailureSummary, Result
 from aparamils.space.parameter import plain
@@ -23,6 +25,7 @@ _LONGEST_CHANGES = 60
 
 
 def say_summary(scenario: Scenario, result: Result) -> None:
+    say_portfolio(result)
     advice = overview.recommendation(scenario, result)
     if advice.changes:
         is_function = not scenario.target.is_program
@@ -44,6 +47,8 @@ def say_summary(scenario: Scenario, result: Result) -> None:
         _say_front(scenario, Front(scenario, result))
     say("", "Search")
     say_table(overview.search_facts(scenario, result, brief=result.validation is not None))
+    if result.portfolio_prospect:
+        say("", prospect_line(result.portfolio_prospect))
     _say_wrong_answers(result)
     _say_failures(result.failures)
     if result.out is not None:

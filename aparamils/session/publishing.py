@@ -9,6 +9,7 @@ from aparamils.runs.cache import RunKey
 from aparamils.scenario.model import Scenario
 from aparamils.session.blame import MOST_VALUES, blame_crashes
 from aparamils.session.events import RunRecord
+from aparamils.session.portfolio import stored_portfolio
 from aparamils.session.result import FailureSummary, FrontPoint, Result, RunCounts
 from aparamils.session.state import INCUMBENT_NUMBERS, State, public
 from aparamils.space.literals import Literal
@@ -73,6 +74,8 @@ def build_result(
         recommendation=recommend(scenario, best, test, feasible=state.feasible),
         shares=[Share(**each) for each in database.fact("shares") or ()],
         more_budget=database.fact("more_budget"),
+        portfolio=stored_portfolio(scenario, database, test),
+        portfolio_prospect=database.fact("portfolio_prospect"),
     )
 
 

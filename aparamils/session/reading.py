@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import AparamilsError, InputError
+from aparamils.portfolio.portfolio import Portfolio
 from aparamils.runs.broker import Broker
 from aparamils.scenario.model import Scenario
 from aparamils.scenario.snapshot import from_snapshot
@@ -65,6 +66,15 @@ class StoredSession:
             warn("the session is still running, so its runs and these compete for the cores")
         builds = SessionFolder(self.folder).builds
         return open_runs(scenario, self.cache, cluster=cluster, builds=builds, warn=warn)
+
+    def require_portfolio(self) -> Portfolio:
+        if self.result.portfolio is None:
+            raise InputError(
+                "this session has no portfolio",
+                "Run it with --portfolio auto, and let it finish.",
+                where=str(self.folder),
+            )
+        return self.result.portfolio
 
     def require_incumbent(self) -> Configuration:
         if self.incumbent is None:

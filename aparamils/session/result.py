@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aparamils.portfolio.portfolio import Portfolio
 from aparamils.runs.records import Failure
 from aparamils.session.events import Incumbent, RunRecord
 from aparamils.space.configuration import Value
@@ -137,6 +138,9 @@ class Result:
     """What each of the incumbent's changes was measured to be worth, greatest first."""
     more_budget: bool | None = None
     """Whether a larger budget is likely to pay; None if the search cannot tell."""
+    portfolio: Portfolio | None = None
+    portfolio_prospect: float | None = None
+    """Without a portfolio, the speed-up of the best configuration for each instance, if that is large."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A result that an earlier release pickled lacks the later fields."""
@@ -208,6 +212,7 @@ class Result:
             "feasible": self.feasible,
             **({"front": [asdict(point) for point in self.front]} if self.front else {}),
             **({"front_test": self.front_test.to_json()} if self.front_test else {}),
+            **({"portfolio": self.portfolio.to_json()} if self.portfolio else {}),
             "shares": [asdict(share) for share in self.shares],
             "more_budget": self.more_budget,
             "importance": self.importance,

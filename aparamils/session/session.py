@@ -21,6 +21,7 @@ from aparamils.session.health import CrashWatch, HealthCheck
 from aparamils.session.importing import Import, take_in
 from aparamils.session.load import LoadWatch
 from aparamils.session.loop import SearchLoop
+from aparamils.session.portfolio import PortfolioPhase
 from aparamils.session.publishing import build_result, write_result
 from aparamils.session.recorder import Recorder
 from aparamils.session.result import Result, TrainComparison
@@ -68,6 +69,7 @@ class Session:
         self.history = RunHistory(referee, cache)
         self.recorder = Recorder(scenario, state, self.history, observer, anyio.current_time)
         self._ledger = self.recorder.ledger
+        self._portfolio = PortfolioPhase(workers, database, self.recorder)
         self._keeps_output = keeps_output and folder is not None
         self._outputs: list[tuple[int, str, str, str]] = []
         self._used: set[Instance] = set()
@@ -89,6 +91,9 @@ class Session:
         try:
             async with flushing(self._cache, self._flush), in_background(self._keep_showing):
                 await self._tune(stop, inherited)
+                if stop.reason != "interrupted" and await self._portfolio.build(stop):
+                    await self._flush(is_final=True)
+                    self._publish()
                 if stop.reason != "interrupted" and (incumbent := self._to_be_tested()):
                     self.recorder.test_ended(await self._test(incumbent, stop))
                 if stop.reason == "interrupted" and not (was_over and self._database.fact("validation")):
@@ -114,7 +119,7 @@ class Session:
         if (reason := ledger.stop.reason) is None:
             totals.stop_reason, recorder.changes.facts["awaits_test"] = "unfinished", False
             self._is_recording = not (self._folder and self._folder.result.exists())
-            self._search = search = Search(context)
+            self._search = search = Search(context, self._portfolio.strategy)
             search.on_incumbent = lambda chain: recorder.note_incumbent(search, chain)
             try:
                 reason = await self._search_until(stop, search)
@@ -128,6 +133,7 @@ class Session:
                     self._publish()
                 raise
         recorder.search_ended(self._search, reason)
+        self._portfolio.search_ended(self._search)
         recorder.changes.facts["awaits_test"] = reason != "interrupted" and bool(self._to_be_tested())
         await self._flush(is_final=True)
         self._publish()  # so that a kill during the test leaves the result of the search
@@ -196,15 +202,16 @@ class Session:
         self._running = broker.running
         wall = scenario.validation.wall or max(_LEAST_VALIDATION_SECONDS, self._ledger.wall / 2)
         front = [point.configuration for point in self._state.front]
-        share = 1 / 3 if front else 1.0
+        share = 1 / 3 if front or self._portfolio.is_to_be_tested else 1.0
         is_stopped = stop.reason is not None  # by a callback, which still wants its test
         async with stop.cancelling(lambda: not is_stopped), in_background(broker.ledger.watch_suspension):
             test = await validate(
                 broker, scenario, incumbent, wall=share * wall, progress=self._showing(0, share)
             )
             facts["validation"] = test and test.to_json()
+            left = max(wall - broker.ledger.wall, wall / 2 if scenario.validation.wall is None else 0)
+            facts["portfolio_test"] = await self._portfolio.test(broker, left, self._showing(share, 1))
             if front:
-                left = max(wall - broker.ledger.wall, wall / 2 if scenario.validation.wall is None else 0)
                 tested = await validate_front(
                     broker, scenario, front, wall=left, progress=self._showing(share, 1)
                 )

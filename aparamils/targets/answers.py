@@ -35,7 +35,7 @@ _NOISE_AT_ZERO = 1e-9
 """The same where the reference is exactly zero, since then nobody can be passing zeros off as a result."""
 _NO_DECISION = "exit status 0"
 """Of a solver that tells SAT and UNSAT by its exit status."""
-_UNDECIDED = ("unknown", "undecided", "indeterminate", "indet", "timeout")
+UNDECIDED = ("unknown", "undecided", "indeterminate", "indet", "timeout")
 
 
 class _Tolerance(NamedTuple):
@@ -51,7 +51,7 @@ def answer_form(rules: Answer | None) -> Form:
 
 def is_undecided(answer: str, rules: Answer | None) -> bool:
     """Whether some part of an answer starts with a line which says that the target gave up."""
-    words = _UNDECIDED if rules is None or rules.undecided is None else rules.undecided
+    words = UNDECIDED if rules is None or rules.undecided is None else rules.undecided
     lines = (part[:_BRIEF].partition("\n")[0].strip().lower() for part in answer.split(SEPARATOR))
     return not {form for line in lines for form in (line, line.removeprefix("s "))}.isdisjoint(
         word.strip().lower() for word in words

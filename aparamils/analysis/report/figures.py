@@ -41,7 +41,7 @@ def figure(scenario: Scenario, result: Result) -> Figure:
 
 
 def plots(scenario: Scenario, result: Result) -> Html:
-    figures = [tag("figure", tag("h3", each.title), *_shown(each)) for each in _plots(scenario, result)]
+    figures = [tag("figure", tag("h3", each.title), *shown(each)) for each in _plots(scenario, result)]
     return section("Search and comparison", tag("div.figures", *figures)) if figures else Html()
 
 
@@ -56,12 +56,12 @@ def trade_off(scenario: Scenario, result: Result) -> Html:
         title = tag("p", tag("b", point.label or "\u2013"), figures, tag("i", point.marks))
         block = command_block(scenario, point.command, point.configuration)
         entries.append(tag("div.point", title, block, id=f"point-{point.label or 'default'}"))
-    plot = tag("figure", *_shown(_front(scenario, front)))
+    plot = tag("figure", *shown(_front(scenario, front)))
     return section("Trade-off", tag("div.columns", plot, tag("div.points", *entries)))
 
 
 @style.context("default")  # a matplotlibrc must not restyle the page, or call LaTeX
-def _shown(plot: Plot) -> tuple[Html, Html]:
+def shown(plot: Plot) -> tuple[Html, Html]:
     return draw.svg(plot.draw, plot.title), tag("figcaption", plot.caption)
 
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 from aparamils.analysis import overview
 from aparamils.analysis.ablation.record import Ablation, load_ablation
 from aparamils.analysis.ablation.table import ablation_table, ladder_table
-from aparamils.analysis.report import details, figures, verdicts
+from aparamils.analysis.report import details, figures, portfolio, verdicts
 from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
 from aparamils.analysis.report.verdicts import command_block
 from aparamils.session.reading import StoredSession
@@ -29,6 +29,7 @@ def render_report(session: StoredSession) -> str:
     page = tag(
         "main",
         _opening(session, name),
+        portfolio.portfolio_section(session.result),
         figures.trade_off(session.scenario, session.result),
         _changes(session),
         verdicts.groups(session.result.validation),

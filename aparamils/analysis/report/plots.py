@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from matplotlib import rc_context
@@ -76,19 +76,26 @@ def scatter(
 
 
 def cactus(axes: Axes, pairs: Sequence[PairResult], timed: bool, maximize: bool, baseline: str) -> None:
+    sides = {baseline: "default", "tuned": "incumbent"}
+    curves = {name: [_value(pair, side, timed) for pair in pairs] for name, side in sides.items()}
+    cactus_curves(axes, curves, timed, maximize)
+
+
+def cactus_curves(
+    axes: Axes, curves: Mapping[str, Sequence[float | None]], timed: bool, maximize: bool
+) -> None:
+    """By name, each run's cost, or None if it failed. The first curve is the one to beat."""
     _label(axes, "runs solved, best first", "time (s)" if timed else "cost")
-    drawn = []
-    for side, name, colour in (("default", baseline, _DEFAULT), ("incumbent", "tuned", _TUNED)):
-        values = sorted(
-            (v for pair in pairs if (v := _value(pair, side, timed)) is not None), reverse=maximize
-        )
-        marker = "o" if len(pairs) <= 40 else ""
+    drawn, runs = [], max(map(len, curves.values()))
+    for (name, costs), colour in zip(curves.items(), (_DEFAULT, *_CHAINS), strict=False):
+        values = sorted((cost for cost in costs if cost is not None), reverse=maximize)
+        marker = "o" if runs <= 40 else ""
         axes.plot(
             range(1, len(values) + 1), values, color=colour, marker=marker, markersize=4, lw=2, label=name
         )
         drawn += values
     _fit_y_scale(axes, drawn)
-    axes.set_xlim(0, len(pairs) * 1.03 + 0.5)
+    axes.set_xlim(0, runs * 1.03 + 0.5)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     _legend(axes)
 

@@ -1,0 +1,1 @@
+"""Portfolios: finding configurations that complement each other, and choosing how to use them."""
