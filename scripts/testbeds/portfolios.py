@@ -51,7 +51,9 @@ def read_matrix(name: str, cores: int = 1) -> tuple[Problem, np.ndarray]:
     def columns(file: str) -> dict[str, np.ndarray]:
         with gzip.open(folder / file, "rt") as text:
             header, *rows = csv.reader(text)
-        return dict(zip(header[1:], np.array([[float(c or "nan") for c in r[1:]] for r in rows]).T, strict=True))
+        return dict(
+            zip(header[1:], np.array([[float(c or "nan") for c in r[1:]] for r in rows]).T, strict=True)
+        )
 
     cutoff, about = json.loads((folder / "about.json").read_text())["cutoff"], columns("instances.csv.gz")
     times = np.column_stack(list(columns("times.csv.gz").values()))
@@ -137,14 +139,18 @@ def world_ratio(case: tuple[str, int, float]) -> float:
         steps = portfolio.plan(instance.name, features(instance))
         return [(step.configuration, step.seconds) for step in steps if step.configuration]
 
-    return cost_of_plans(world, plan) / cost_of_plans(world, lambda _: [(single.active, scenario.target.cutoff)])
+    return cost_of_plans(world, plan) / cost_of_plans(
+        world, lambda _: [(single.active, scenario.target.cutoff)]
+    )
 
 
 def worlds(count: int, jobs: int) -> Iterator[list[str]]:
     yield ["Worlds", "CPU budget", "Cost over a single's", "Median", "Better by 5%", "Worse by 5%", "Worst"]
     for kind in ("one feature", "no features", "alike"):
         for budget in _BUDGETS:
-            ratios = list(run_each(world_ratio, [(kind, seed, budget) for seed in range(count)], jobs).values())
+            ratios = list(
+                run_each(world_ratio, [(kind, seed, budget) for seed in range(count)], jobs).values()
+            )
             better, worse = sum(each < 0.95 for each in ratios), sum(each > 1.05 for each in ratios)
             figures = (f"{each:.2f}" for each in (geometric_mean(ratios), np.median(ratios)))
             yield [kind, f"{budget} s", *figures, f"{better} of {count}", str(worse), f"{max(ratios):.2f}"]

@@ -12,8 +12,8 @@ from simulator.simulate import simulate
 from aparamils.runs.history import Origin, Run
 from aparamils.scenario.model import Budget
 from aparamils.search.guided.strategy import Guided
-from aparamils.search.strategy import Context
 from aparamils.search.standing import best_of
+from aparamils.search.strategy import Context
 
 from .problems import landscape
 from .tradeoffs import Tradeoff, is_tradeoff

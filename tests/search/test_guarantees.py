@@ -96,7 +96,10 @@ def test_the_best_of_those_measured_on_every_pair_is_returned(seed, instances, r
     if SPACE.default in totals:
         best = min(totals, key=totals.get)
         if totals[outcome.incumbent] != pytest.approx(totals[best]):  # then it was simplified
-            assert changes(SPACE, SPACE.default, outcome.incumbent).items() < changes(SPACE, SPACE.default, best).items()
+            assert (
+                changes(SPACE, SPACE.default, outcome.incumbent).items()
+                < changes(SPACE, SPACE.default, best).items()
+            )
             assert totals[outcome.incumbent] <= 1.03 * totals[best]
 
 

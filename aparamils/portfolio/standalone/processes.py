@@ -94,7 +94,11 @@ class Keeper:
         """
         variables = {name: text for name, text in {**os.environ, **env}.items() if text is not None}
         writing = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-        files = [(1, prefix + ".out", writing), (2, prefix + ".err", writing), (0, stdin or os.devnull, os.O_RDONLY)]
+        files = [
+            (1, prefix + ".out", writing),
+            (2, prefix + ".err", writing),
+            (0, stdin or os.devnull, os.O_RDONLY),
+        ]
         try:
             pid = os.posix_spawn(
                 found_on_path(words[0], variables.get("PATH", os.defpath)),
@@ -106,7 +110,10 @@ class Keeper:
             )
         except OSError as error:
             reading = f" on {stdin}" * bool(stdin)
-            for suffix, text in ((".out", ""), (".err", f"error: cannot start {words[0]}{reading}: {error.strerror}\n")):
+            for suffix, text in (
+                (".out", ""),
+                (".err", f"error: cannot start {words[0]}{reading}: {error.strerror}\n"),
+            ):
                 with open(prefix + suffix, "wb") as file:
                     file.write(os.fsencode(text))
             self.statuses[stand_in := min([0, *self.statuses]) - 1] = NOT_STARTED
@@ -149,7 +156,10 @@ class Keeper:
 def found_on_path(word: str, folders: str) -> str:
     """`posix_spawnp` would search this process's PATH, and not the member's."""
     paths = [] if "/" in word else [os.path.join(folder, word) for folder in folders.split(":")]
-    return next((path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)), word if "/" in word else paths[0])
+    return next(
+        (path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)),
+        word if "/" in word else paths[0],
+    )
 
 
 def adopt_orphans() -> None:

@@ -60,7 +60,7 @@ class TrainingData:
         """Their numbers. An imported run's instance has its own, which absorbs the other machine's speed."""
         self.count = 0
         """All runs seen, those that have left the window too."""
-        self.solved = False
+        self.solved = self.penalised = False
 
     def add(self, run: Run) -> None:
         (configuration, pair, result, origin), scorer = run, self._scorer
