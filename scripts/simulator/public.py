@@ -143,6 +143,19 @@ class YahpoLandscape(QualityLandscape):
         return [100 - self._percent * accuracy, seconds]
 
 
+class CurveLandscape(YahpoLandscape):
+    """The error of `mlp` after each epoch. An epoch takes a second."""
+
+    def curve(self, values: Values, instance: Instance | None = None, seed: int = 0) -> list[float]:
+        epochs = range(1, _FIDELITY["epoch"] + 1)
+        numbers = [[epoch, *(values[name] for name in self._numeric[1:])] for epoch in epochs]
+        inputs = {
+            "x_cat": np.array([self._train] * len(epochs), np.int32),
+            "x_cont": np.array(numbers, np.float32),
+        }
+        return (100 - self._model.run(None, inputs)[0][:, self._columns[0]].astype(float)).tolist()
+
+
 class CocoLandscape(QualityLandscape):
     """A function of bbob-mixint, or a pair of them from bbob-biobj-mixint."""
 

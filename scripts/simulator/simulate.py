@@ -15,6 +15,7 @@ from aparamils.search.search import BATCH, Search, new_strategy
 from aparamils.search.standing import Standing
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
+from aparamils.targets.supervisor.worker.curves import is_recorded
 
 _CRASH = Failure("simulated crash", "", "", "1", "")
 _CRASH_SECONDS = 0.01
@@ -49,9 +50,24 @@ class Simulation:
         return next(step.configuration for step in reversed(self.trajectory) if step.wall <= wall)
 
 
+def _follow(values, request, overhead):
+    """A function that yields these values, one each second."""
+    sign, thresholds = request.pruning or (1, {})
+    status, curve = Status.SUCCESS, []
+    for step, value in enumerate(values, 1):
+        if is_recorded(step) or step == len(values):
+            curve.append((step, value))
+        if sign * value > thresholds.get(step, math.inf):
+            status, value = Status.PRUNED, None
+            break
+    return RunResult(status, step, request.captime, step, step + overhead, value, curve=tuple(curve))
+
+
 def play(landscape, request, overhead=0.0):
     """The result of one run. A landscape may also have `answer` and `metrics`, called like `outcome`."""
     run = request.values, request.instance, request.seed
+    if hasattr(landscape, "curve"):
+        return _follow(landscape.curve(*run), request, overhead)
     needed, value = landscape.outcome(*run)
     status, failure, answer, metrics = Status.SUCCESS, None, "", {}
     if math.isnan(needed):

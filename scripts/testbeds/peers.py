@@ -23,7 +23,12 @@ from .tradeoffs import Tradeoff, is_tradeoff
 from .trials import Outcome, Trial
 
 Objective = Callable[[Mapping[str, Value]], Sequence[float]]
-_SAMPLERS = {"optuna-gp": "GPSampler", "optuna-tpe": "TPESampler", "optuna-nsga2": "NSGAIISampler"}
+_SAMPLERS = {
+    "optuna-gp": "GPSampler",
+    "optuna-tpe": "TPESampler",
+    "optuna-nsga2": "NSGAIISampler",
+    "optuna-hyperband": "TPESampler",
+}
 
 
 def _suggest(trial: Any, name: str, parameter: Parameter) -> object:
@@ -62,6 +67,34 @@ def run_optuna(
         return numbers[:costs]
 
     study.optimize(evaluate, n_trials=trial.budget)
+
+
+def _run_hyperband(trial: Trial) -> list[float]:
+    """TPE with the Hyperband pruner, until the budget's epochs are spent. Gives the complete runs' costs."""
+    import optuna
+
+    problem, costs, left = landscape(trial.problem), [], trial.budget
+    space = problem.scenario.space
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    pruner = optuna.pruners.HyperbandPruner(max_resource=len(problem.curve(space.default.active)))
+    sampler = optuna.samplers.TPESampler(seed=trial.seed)
+    study = optuna.create_study(sampler=sampler, pruner=pruner, study_name=str(trial.seed))
+    study.enqueue_trial({f"p{k}": domain(p)["default"] for k, p in enumerate(space.parameters)})
+    while left > 0:
+        asked = study.ask()
+        for k, parameter in enumerate(space.parameters):
+            _suggest(asked, f"p{k}", parameter)
+        curve = problem.curve(decode(space, asked.params).active)
+        for epoch, cost in enumerate(curve, 1):
+            left -= 1
+            asked.report(cost, epoch)
+            if left < 0 or (epoch < len(curve) and asked.should_prune()):
+                study.tell(asked, state=optuna.trial.TrialState.PRUNED)
+                break
+        else:
+            study.tell(asked, cost)
+            costs.append(cost)
+    return costs
 
 
 def _run_smac(space: Space, trial: Trial, objective: Objective) -> None:
@@ -117,7 +150,9 @@ def run_peer(peer: str, trial: Trial) -> Outcome:
         costs.append(cost if math.isfinite(cost) else max([default, *costs]))
         return costs[-1:]
 
-    if peer == "smac":
+    if peer == "optuna-hyperband":
+        costs += _run_hyperband(trial)
+    elif peer == "smac":
         _run_smac(space, trial, objective)
     else:
         run_optuna(peer, space, trial, objective)

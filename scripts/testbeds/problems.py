@@ -9,7 +9,7 @@ from typing import NamedTuple
 from simulator.catalogue import SHORT
 from simulator.landscape import Landscape
 from simulator.measured import MeasuredLandscape
-from simulator.public import CocoLandscape, TableLandscape, YahpoLandscape
+from simulator.public import CocoLandscape, CurveLandscape, TableLandscape, YahpoLandscape
 from simulator.surrogate import MatrixLandscape, SurrogateLandscape
 from simulator.synthetic import SyntheticLandscape
 from simulator.worlds import World
@@ -53,6 +53,13 @@ _TWO_OUTPUTS = Group(
 )
 FRONTS = Group(*([f"front/{name}" for name in part] for part in _TWO_OUTPUTS))
 BOUNDED = Group(*([f"bounded/{name}" for name in part] for part in _TWO_OUTPUTS))
+_MLP = [
+    named("yahpo", "mlp/3945 mlp/167200 mlp/126026 mlp/168331"),
+    named("yahpo", "mlp/168908 mlp/189862 mlp/34539 mlp/189866"),
+]
+CURVES, PRUNED = (
+    Group(*([f"{kind}/{name}" for name in part] for part in _MLP)) for kind in ("curve", "pruned")
+)
 TASKS = Group(named("tasks", "mlp/0 xgboost/0"), named("tasks", "mlp/1 xgboost/1"))
 WORLDS = {kind: _worlds(kind, 15) for kind in ("timeouts", "crashes", "wrong", "unsolved")}
 FAMILIES = _worlds("families", 60)
@@ -92,6 +99,11 @@ def landscape(name: str) -> Landscape:
             return TableLandscape(_shared(folder))
         case "yahpo", folder, task:
             return YahpoLandscape(_shared(folder), [task])
+        case "curve" | "pruned" as kind, "yahpo", folder, task:
+            curves = CurveLandscape(_shared(folder), [task])
+            search = replace(curves.scenario.search, prune=kind == "pruned")
+            curves.scenario = replace(curves.scenario, search=search)
+            return curves
         case "tasks", folder, half:
             tasks = YahpoLandscape.tasks(_shared(folder))[int(half) :: 2]
             return YahpoLandscape(_shared(folder), tasks[::2], tasks[1::2])

@@ -4,6 +4,7 @@ They are worked out once, and kept in scenarios/simulated/references.json. Delet
 """
 
 import json
+import re
 import statistics
 from collections.abc import Callable
 from functools import cache
@@ -92,4 +93,4 @@ def reference(name: str) -> Reference:
     if name.startswith("world/"):  # these take no time to work out
         world = landscape(name)
         return Reference(world.best, world.true_cost(world.scenario.space.default.active))
-    return Reference(*kept(name.removeprefix("warm/"), _work_out))
+    return Reference(*kept(re.sub("^(warm|curve|pruned)/", "", name), _work_out))

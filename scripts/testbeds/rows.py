@@ -4,7 +4,21 @@ from fnmatch import fnmatch
 from typing import NamedTuple
 
 from .figures import BOUNDED_REGRET, HYPERVOLUME, REGRET, SAFETY, SPREAD, UNSOLVED, Figure
-from .problems import BOUNDED, FAMILIES, FRONTS, PUBLIC, SOLVERS, SPEAR, TASKS, TERRAINS, WARM, WORLDS, Group
+from .problems import (
+    BOUNDED,
+    CURVES,
+    FAMILIES,
+    FRONTS,
+    PRUNED,
+    PUBLIC,
+    SOLVERS,
+    SPEAR,
+    TASKS,
+    TERRAINS,
+    WARM,
+    WORLDS,
+    Group,
+)
 from .trials import Trial
 
 _FIRST_SEED = {"development": 0, "confirmation": 1000}
@@ -49,6 +63,8 @@ ROWS = {
     "landscapes-small": Row(PUBLIC, REGRET, "runs", 30, 1, 5),
     "landscapes-large": Row(PUBLIC, REGRET, "runs", 400, 1, 3),
     "landscapes-large-64": Row(PUBLIC, REGRET, "runs", 400, 64, 3),
+    "curves": Row(CURVES, REGRET, "cpu", 5200, 1, 5),
+    "curves-pruned": Row(PRUNED, REGRET, "cpu", 5200 // 3, 1, 5),
     "waves": Row(PUBLIC, REGRET, "runs", 48, 24, 3),
     "fronts": Row(FRONTS, HYPERVOLUME, "runs", 200, 1, 10),
     "fronts-16": Row(FRONTS, HYPERVOLUME, "runs", 200, 16, 3),

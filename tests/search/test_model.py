@@ -68,5 +68,8 @@ def test_rare_hangs_are_blamed_on_the_value_that_they_share_and_otherwise_on_non
     space, rng = choices(**dict.fromkeys("abcde", range(4))), np.random.default_rng(1)
     encoding, levels = Encoding(space, space.default, 41), rng.integers(4, size=(800, 5))
     failed = rng.random(800) < (0.04 * (levels[:, 2] == 3) if culprit else 0.01)
-    chances = failure_chances(encoding, levels, np.arange(800) % 20, failed, np.full(800, 0.002), 0.05)
+    suspicions, rates = failure_chances(
+        encoding, levels, np.arange(800) % 20, failed, np.full(800, 0.002), 0.05
+    )
+    chances = suspicions * rates
     assert list(np.flatnonzero(chances > 0.01)) == [2 * 4 + 3] * culprit

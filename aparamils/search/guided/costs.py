@@ -8,7 +8,7 @@ import numpy as np
 
 from aparamils.runs.history import Job
 from aparamils.runs.records import Instance, Pair, Status
-from aparamils.search.guided.model.encoding import Bools, Floats
+from aparamils.search.guided.arrays import Bools, Floats
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
 
@@ -73,4 +73,4 @@ class Costs:
     def job(self, configuration: Configuration, pair: Pair, seconds: float = math.inf, chain: int = 0) -> Job:
         scorer = self._context.scorer
         ceiling = self.ceilings.get(pair.instance, math.inf) if self._is_time else math.inf
-        return Job(configuration, pair, min(max(min(seconds, ceiling), 1e-3), scorer.cutoff), chain)
+        return Job(configuration, pair, float(min(max(min(seconds, ceiling), 1e-3), scorer.cutoff)), chain)

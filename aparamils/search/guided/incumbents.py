@@ -10,9 +10,8 @@ from aparamils.runs.history import Job, Run
 from aparamils.runs.records import RunResult, Status
 from aparamils.scenario.constraints import Observed
 from aparamils.scenario.scoring import Score, metric_means
+from aparamils.search.guided.arrays import LARGEST, Ints
 from aparamils.search.guided.costs import Costs
-from aparamils.search.guided.model.data import LARGEST
-from aparamils.search.guided.model.encoding import Ints
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
 

@@ -51,7 +51,7 @@ class Probes:
         """Those of the model's proposals that would teach something new."""
         for configuration, response in self._model.probes(count):
             for each, pair in self._options(configuration):
-                job = self._costs.job(each, pair, self._captime(response, pair.instance))
+                job = self._model.pruned(self._costs.job(each, pair, self._captime(response, pair.instance)))
                 if self._context.history.is_new(job):
                     self._model.probes_taken += 1
                     yield job

@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aparamils.runs.history import Job, Run
-from aparamils.runs.records import Instance, Pair
+from aparamils.runs.records import Instance, Pair, Status
+from aparamils.search.guided.arrays import LARGEST, Floats, Ints
 from aparamils.search.guided.costs import Row
 from aparamils.search.guided.incumbents import Incumbents
-from aparamils.search.guided.model.data import LARGEST
-from aparamils.search.guided.model.encoding import Floats, Ints
 from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
@@ -39,6 +38,8 @@ class Race:
     """It wins even if its cost is higher by this much."""
     least_pairs: int = 0
     """It does not drop out before these."""
+    may_prune: bool = False
+    """Whether its runs may be pruned, which loses the race."""
     won: bool | None = None
     slack: float = math.inf
     """By how much more it may fall behind, in the sum over all pairs."""
@@ -75,6 +76,7 @@ class Races:
         if self._incumbents.size >= 2 * size:
             self._lost[key] = self._incumbents.size, (attempts := attempts + 1)
         race.margin *= attempts
+        race.may_prune = self._context.scenario.search.prune and race.margin < self._settings.model_margin
         race.first_pair = self._random.randrange(self._incumbents.size)
         self.open.append(race)
         self._judge(race)
@@ -159,11 +161,15 @@ class Races:
     def _judge(self, race: Race) -> bool | None:
         """Close the race if it is decided."""
         incumbents, own = self._incumbents, self._costs[race.challenger]
-        pairs = incumbents.finished
+        pairs, results = incumbents.finished, self._context.history.results
         if race.rival:
             pairs = np.flatnonzero(self._costs[race.rival].complete[: incumbents.size])
         if race.challenger in incumbents.members or not incumbents.is_eligible(race.challenger):
             race.won = race.challenger in incumbents.members
+        elif race.may_prune and any(
+            each.status is Status.PRUNED for each in results(race.challenger).values()
+        ):
+            race.won = False
         elif not len(pairs):
             race.won = False if race.rival else None
         elif not own.complete[pairs].all():

@@ -28,6 +28,10 @@ class Settings:
     quality_quantile: float = 0.4
     hazard_prior: float = 0.05
     resolution: int = 241
+    leading_curves: int = 4
+    narrowing: float = 2
+    grace: float = 0.03
+    pooling: float = 0
 
     temperature: float = 0.6
     free_parameters: int = 40

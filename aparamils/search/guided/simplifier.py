@@ -1,4 +1,4 @@
-"""Takes back the changes from the baseline that the incumbent does not need: backward elimination by races."""
+"""Takes back the changes that the incumbent does not need: backward elimination, decided by races."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -15,51 +15,41 @@ from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
 
-_ERRORS, _MOST_LUCK = 1.5, 0.15
+_ERRORS, _MOST_LUCK = 2.0, 0.15
 """The incumbent won by luck too. So a simpler one may trail by these standard errors, up to this much."""
-_EXACT_SHARE = 0.002
-"""Where costs are exact, the share of the gain that a step may give up."""
+_GAIN_SHARES = 0.002, 0.02
+"""A quality has no natural zero, so its tolerance is a share of the gain: of an exact one, and of others."""
 _STEP = 0.01
-_MOST_CHANGES = 200
-"""Of more than these, the model is asked about groups."""
+_MOST_CHANGES = 100
+"""More than these are taken back only in groups."""
 
 
 class Simplifier:
-    """The model says which changes can go, and a race on the incumbent's pairs has the last word."""
+    """The model says which changes can go, and a race on the incumbent's pairs has the last word.
 
-    def __init__(
-        self,
-        context: Context,
-        incumbents: Incumbents,
-        model: Model,
-        settings: Settings,
-    ) -> None:
-        self._context, self._costs, self._incumbents, self._model = (
-            context,
-            incumbents.costs,
-            incumbents,
-            model,
-        )
-        self._space, self._baseline, self._settings = (
-            context.scenario.search_space,
-            incumbents.baseline,
-            settings,
-        )
+    Losses and tolerances are in the model's units, which for a time are shares of it.
+    """
+
+    def __init__(self, context: Context, incumbents: Incumbents, model: Model, settings: Settings) -> None:
+        self._context, self._incumbents, self._model, self._settings = context, incumbents, model, settings
+        self._space, self._baseline = context.scenario.search_space, incumbents.baseline
         self._spent = 0.0
-        """Of the tolerance, in the model's units."""
+        """Of the tolerance."""
         self.unsimplified: Configuration | None = None
         self.result: Configuration | None = None
         """The incumbent that the last pass ended with."""
 
     def races(self) -> Iterator[Race]:
-        """One pass: first many changes at once, and then each that is left, which also measures its worth."""
+        """One pass: many changes at once, by bisection; then each that is left, which measures its worth."""
         steps = self._eliminations()
-        while steps and not (yield from self._try(steps[-1], 0)):
-            steps = steps[: len(steps) // 2]
+        at = len(steps) - 1
+        while steps:
+            steps = steps[at + 1 :] if (yield from self._try(steps[at], 0)) else steps[:at]
+            at = len(steps) * 2 // 3
         tried = set[Configuration]()
-        while others := [
-            each for each in reversions(self._space, self._incumbent, self._baseline) if each not in tried
-        ]:
+        while self._size(self._incumbent) <= _MOST_CHANGES and (
+            others := [c for c in reversions(self._space, self._incumbent, self._baseline) if c not in tried]
+        ):
             for simpler in sorted(others, key=self._loss):
                 tried.add(simpler)
                 if (yield from self._try(simpler, REVERSION_PAIRS)):
@@ -67,56 +57,58 @@ class Simplifier:
         self.result = self._incumbent
 
     def handicap(self, challenger: Configuration, rival: Configuration) -> float:
-        """In the model's units. Changes that were taken back return only if they gain more than was allowed."""
-        own, theirs = (changes(self._space, self._baseline, each).items() for each in (challenger, rival))
-        is_exact = not self._luck and not self._context.scorer.timed
-        return -(self._settings.simplify_tolerance + self._luck) if own > theirs and not is_exact else 0
+        """More changes have to gain more than it was allowed to lose by taking them back."""
+        return -(self._tolerance + self._luck) if self._size(challenger) > self._size(rival) else 0
+
+    def _size(self, configuration: Configuration) -> int:
+        return len(changes(self._space, self._baseline, configuration))
 
     @property
     def _incumbent(self) -> Configuration:
         return self._incumbents.best
 
     @property
+    def _unit(self) -> float:
+        """What one of the model's units is in the objective."""
+        return self._model.worth(_STEP, self._incumbent) / _STEP
+
+    @property
     def _luck(self) -> float:
-        pairs = len(self._incumbents.finished)
-        if pairs == self._context.max_runs and self._context.scenario.target.deterministic:
+        """By how much noise alone may put a configuration behind the incumbent on its pairs."""
+        context, pairs = self._context, len(self._incumbents.finished)
+        if pairs == context.max_runs and context.scenario.target.deterministic and not context.scorer.timed:
             return 0
         error = _ERRORS * self._model.noise * math.sqrt(2 / max(1, pairs))
-        return min(error, _MOST_LUCK) if self._context.scorer.timed else error
+        return min(error, _MOST_LUCK) if self._model.is_logarithmic else error
 
     @property
     def _tolerance(self) -> float:
-        """What the model may predict to be lost."""
-        return max(0, self._settings.simplify_tolerance - self._spent) + self._luck / 4
+        """What all steps together may lose."""
+        if self._model.is_logarithmic:
+            return self._settings.simplify_tolerance
+        gain, unit = max(0, self._incumbents.gain_over(self._baseline)), self._unit
+        return _GAIN_SHARES[self._luck > 0] * gain / unit if unit else 0
+
+    def _is_plausible(self, loss: float, deviation: float) -> bool:
+        """Whether a predicted loss may be within the tolerance. If a race cannot tell, the model must."""
+        left, luck = max(0, self._tolerance - self._spent), self._luck
+        return loss <= left + (max(_ERRORS * deviation, luck) if luck <= 2 * left else luck / 4)
 
     def _try(self, simpler: Configuration, least_pairs: int) -> Generator[Race, None, bool]:
         """Where the model expects a loss that only luck could hide, the simpler one gets no allowance."""
-        before, loss, luck, incumbents = self._incumbent, self._loss(simpler), self._luck, self._incumbents
-        allowed = (
-            max(0, self._settings.simplify_tolerance - self._spent) + luck
-            if loss <= self._tolerance or not luck
-            else 0
-        )
-        unit = self._model.worth(_STEP, before) / _STEP
-        if not luck and not self._context.scorer.timed:
-            allowed = (
-                min(allowed, _EXACT_SHARE * max(0, incumbents.gain_over(self._baseline)) / unit)
-                if unit
-                else 0
-            )
-        margin = self._settings.final_margin if loss <= self._tolerance else self._settings.chain_margin
-        yield (
-            race := Race(
-                simpler,
-                margin,
-                allowance=allowed * unit + math.ulp(incumbents.rank(before).score.cost),
-                least_pairs=least_pairs,
-            )
-        )
+        before, loss, luck, unit = self._incumbent, self._loss(simpler), self._luck, self._unit
+        if self._size(simpler) >= self._size(before):
+            return True
+        settings, rank, is_plausible = self._settings, self._incumbents.rank, self._is_plausible(loss, 0)
+        left = max(0, self._tolerance - self._spent)
+        allowed = left + luck if is_plausible or luck <= 2 * self._tolerance else 0
+        margin = settings.final_margin if is_plausible else settings.chain_margin
+        allowance = allowed * unit + math.ulp(rank(before).score.cost)
+        yield (race := Race(simpler, margin, allowance=allowance, least_pairs=least_pairs))
         if race.won:
             self.unsimplified = self.unsimplified or before
             if not luck and unit:
-                loss = (incumbents.rank(simpler).score.cost - incumbents.rank(before).score.cost) / unit
+                loss = (rank(simpler).score.cost - rank(before).score.cost) / unit
             self._spent += max(0, loss)
         return bool(race.won) or before != self._incumbent
 
@@ -131,14 +123,14 @@ class Simplifier:
         row = encoding.encode(self._incumbent)
         start = Acquisition(surrogate, row[None])
         while len(changed := np.flatnonzero(row != encoding.baseline)):
-            groups = np.array_split(changed, len(changed) if len(changed) <= _MOST_CHANGES else 20)
+            groups = np.array_split(changed, len(changed) if len(changed) <= _MOST_CHANGES else 10)
             rows = np.tile(row, (len(groups), 1))
             for each, group in zip(rows, groups, strict=True):
                 each[group] = encoding.baseline[group]
             outlook = Acquisition(surrogate, rows := encoding.legalise(rows, row, np.random.default_rng(0)))
             losses = outlook.cost.mean + outlook.risk - start.cost.mean - start.risk
             losses[(outlook.feasibility < start.feasibility / 2) | (rows == row).all(axis=1)] = np.inf
-            if losses.min() > self._tolerance:
+            if not self._is_plausible(losses[best := losses.argmin()], outlook.cost.deviation[best]):
                 break
-            steps.append(row := rows[losses.argmin()])
+            steps.append(row := rows[best].copy())
         return list(filter(None, encoding.decode(steps, self._incumbent)))

@@ -117,7 +117,7 @@ class Guided:
         if not model.surrogate or self._schedule.progress < 1 / 2 or self._context.scenario.objective.versus:
             return None
         late = incumbents.gain_over(self._at_half_time)
-        if model.surrogate.cost.units is None:
+        if model.is_logarithmic:
             paid = model.gain(self.incumbent, self._at_half_time) > _WORTHWHILE and late > 0
         else:
             paid = late > _WORTHWHILE / 5 * incumbents.gain_over(incumbents.baseline)
@@ -173,7 +173,7 @@ class Guided:
     def _run(self, race: Race) -> Iterator[Job]:
         for job in self._races.jobs(race):
             self._schedule.asked(job, is_probe=False)
-            yield job
+            yield self._model.pruned(job) if race.may_prune else job
 
     def _follow_phase(self) -> None:
         if self._schedule.advance():

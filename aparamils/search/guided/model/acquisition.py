@@ -5,11 +5,11 @@ which for a front of one point is the plain expected improvement, times the chan
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aparamils.search.guided.model.encoding import TINY, Floats, Ints
+from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.kernel import correlation
 from aparamils.search.guided.model.response import Posterior
 
@@ -59,12 +59,19 @@ class Surrogate:
     versus: Posterior | None
     limits: list[tuple[Posterior, float]]
     """Responses that must stay below a threshold: each constraint's violation, and failing."""
+    suspicions: Floats
+    """For each level of each axis, the probability that it causes failures."""
     risks: Floats
-    """What each level of each axis adds to the cost, through the failures that it causes."""
+    """What it is therefore expected to add to the cost."""
     reference: Ints
     """The incumbent."""
     worst: tuple[float, float]
     """The cost and the versus response beyond which a point adds nothing to the front."""
+
+    def with_drawn_risks(self, rng: np.random.Generator) -> "Surrogate":
+        """Each suspect is guilty or not, so that probes still try those that one failure has fallen on."""
+        is_guilty = rng.random(len(self.risks)) < self.suspicions
+        return replace(self, risks=is_guilty * self.risks / (self.suspicions + TINY))
 
     def risk(self, rows: Ints) -> Floats:
         return np.asarray(self.risks[rows + self.cost.encoding.offsets].sum(axis=1))

@@ -1,6 +1,7 @@
 """The model's training data: the latest runs, with their outcomes on scales that suit a linear model."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -10,12 +11,14 @@ import numpy as np
 
 from aparamils.runs.cache import is_stronger
 from aparamils.runs.history import Origin, Run, RunKey
-from aparamils.runs.records import Instance, RunResult, Status
+from aparamils.runs.records import Instance, Pruning, RunResult, Status
 from aparamils.scenario.constraints import Constraint
 from aparamils.scenario.scoring import Scorer, metric_means
-from aparamils.search.guided.model.encoding import TINY, Bools, Encoding, Floats, Ints
+from aparamils.search.guided.arrays import LARGEST, TINY, Bools, Floats, Ints
+from aparamils.search.guided.model.curves import Curves
+from aparamils.search.guided.model.encoding import Encoding
+from aparamils.search.guided.settings import Settings
 
-LARGEST = 1e150  # whose square is still finite
 _WINDOW, _MOST_CELLS = 4000, 10**7
 """The most runs that are kept, and the most values in all of them. Both bound the time of a fit."""
 _SHORTEST = 1e-4
@@ -52,8 +55,9 @@ class Sample:
 class TrainingData:
     """A window on the run history."""
 
-    def __init__(self, encoding: Encoding, scorer: Scorer) -> None:
+    def __init__(self, encoding: Encoding, scorer: Scorer, settings: Settings) -> None:
         self._encoding, self._scorer = encoding, scorer
+        self._curves = defaultdict[int, Curves](lambda: Curves(scorer.sign, settings))
         self._window = min(_WINDOW, max(100, _MOST_CELLS // len(encoding.axes)))
         self.examples: dict[tuple[RunKey, bool], Example] = {}
         self.instances: dict[tuple[Instance, bool], int] = {}
@@ -74,6 +78,8 @@ class TrainingData:
                 scorer.objective.penalty if result.captime >= scorer.cutoff and self.penalised else 1
             )
         instance = self.instances.setdefault((pair.instance, key[1]), len(self.instances))
+        if scorer.solved(result) and not scorer.timed:
+            self._curves[instance].add(result)
         self.examples[key] = Example(
             configuration.id, self._encoding.encode(configuration), instance, cost, result
         )
@@ -82,6 +88,19 @@ class TrainingData:
             # Old runs are thinned, not dropped, since they alone remember the bad regions.
             for old in list(islice(self.examples, 0, self._window // 2, 4)):
                 del self.examples[old]
+
+    def snapshot(self) -> list[Example]:
+        """A pruned run gets the cost at which it would probably have ended."""
+        return [
+            each._replace(cost=self._curves[each.instance].final_cost(each.result))
+            if each.result.status is Status.PRUNED and each.result.curve
+            else each
+            for each in self.examples.values()
+        ]
+
+    def pruning(self, instance: Instance) -> Pruning | None:
+        number = self.instances.get((instance, False))
+        return None if number is None else self._curves[number].pruning()
 
 
 class Table:

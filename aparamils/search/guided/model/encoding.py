@@ -7,22 +7,16 @@ from graphlib import TopologicalSorter
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from aparamils.search.guided.arrays import Bools, Floats, Ints
 from aparamils.space.configuration import Configuration, Value
 from aparamils.space.parameter import Parameter, Range
 from aparamils.space.space import Space
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
 
 _MOST_LEVELS = 400_000
 """Of all ranges together, which bounds the memory of a huge space."""
 _MOST_FEATURES = 48
 _LONGEST_STEP, _STEP_SHARE = 0.4, 0.75
-TINY = 1e-9
-"""Keeps divisors, variances and logarithms away from zero."""
 
 
 class Axis:

@@ -7,7 +7,8 @@ in the sum of single effects (Wang, Sarkar, Carbonetto and Stephens, 2020).
 
 import numpy as np
 
-from aparamils.search.guided.model.encoding import Bools, Encoding, Floats, Ints
+from aparamils.search.guided.arrays import TINY, Bools, Floats, Ints
+from aparamils.search.guided.model.encoding import Encoding
 
 _RATES = np.array([0.01, 0.04, 0.15, 0.5, 0.97])
 """The chances of failure that a cause may bring, all equally likely at first."""
@@ -16,14 +17,14 @@ _MOST_CAUSES, _BINS = 12, 6
 
 def failure_chances(
     encoding: Encoding, levels: Ints, instance: Ints, failed: Bools, expected: Floats, prior: float
-) -> Floats:
-    """For every level of every axis, the chance that it makes a run fail.
+) -> tuple[Floats, Floats]:
+    """For every level of every axis, the probability that it is a cause, and how often it then fails a run.
 
     `expected` is each run's chance of failing without such a cause, and `prior` the odds that a value is one.
     """
     size = len(encoding.distances)
     if not failed.any():
-        return np.zeros(size)
+        return np.zeros(size), np.zeros(size)
     widths = np.repeat(np.where(encoding.ordered, -(-encoding.sizes // _BINS), 1), encoding.sizes)
     bins = np.arange(size) - (np.arange(size) - np.repeat(encoding.offsets, encoding.sizes)) % widths
     causes = np.column_stack(
@@ -35,7 +36,7 @@ def failure_chances(
     odds[:size] = np.sign(odds[:size]) * min(prior, 1 / len(encoding.axes))
     odds[bins[encoding.baseline + encoding.offsets]] /= 4  # the baseline has been in use
     odds[size] = 1
-    chances, explained = np.zeros(count), expected[failed]
+    suspicions, chances, explained = np.zeros(count), np.zeros(count), expected[failed]
     for _ in range(_MOST_CAUSES):
         ratios = np.repeat(np.log1p(np.outer(_RATES, 1 / explained - 1)), suspects.shape[1], axis=1)
         evidence = np.array([np.bincount(suspects.ravel(), each, count) for each in ratios])
@@ -45,8 +46,9 @@ def failure_chances(
         weights /= weights.sum() + np.exp(-top)
         added, shares = _RATES @ weights, weights.sum(axis=0)
         chances += added * (1 - chances)
+        suspicions += shares * (1 - suspicions)
         explained = 1 - (1 - explained) * np.prod(1 - added[suspects], axis=1)
         odds = odds * (1 - shares)
         if shares.sum() < 1 / 2:
             break
-    return np.asarray(chances[bins])
+    return suspicions[bins], np.minimum(chances[bins] / (suspicions[bins] + TINY), _RATES[-1])

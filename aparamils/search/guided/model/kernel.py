@@ -5,7 +5,8 @@ It enters the regression as features, one for each inducing point (Snelson and G
 
 import numpy as np
 
-from aparamils.search.guided.model.encoding import Encoding, Floats, Ints
+from aparamils.search.guided.arrays import Floats, Ints
+from aparamils.search.guided.model.encoding import Encoding
 from aparamils.search.guided.model.regression import triangular_inverse
 
 Block = tuple[int, int]

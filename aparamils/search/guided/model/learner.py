@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aparamils.scenario.model import Scenario
+from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.acquisition import Surrogate
 from aparamils.search.guided.model.data import Sample, Table
-from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints, distinct
+from aparamils.search.guided.model.encoding import Encoding, distinct
 from aparamils.search.guided.model.hazards import failure_chances
 from aparamils.search.guided.model.regression import survival
 from aparamils.search.guided.model.response import Posterior, ResponseModel
@@ -81,11 +82,11 @@ class Learner:
             latest = distinct(table.levels[::-1])[: len(inducing) + int(table.failed.sum())]
             sample = table.sample(np.where(table.failed, 1.0, -1.0), np.ones(1))
             limits.append((respond("failure", sample, latest[: self._settings.inducing_exact]), 0))
-        chances = np.minimum(self._failure_chances(table, costs, cost.noise), 1 - 1e-3)
-        risks = np.log1p(stake * chances / (1 - chances))
-        return Surrogate(cost, versus, limits, risks, incumbents[0], worst), inducing
+        suspicions, rates = self._failure_chances(table, costs, cost.noise)
+        risks = suspicions * np.log1p(stake * rates / (1 - rates))
+        return Surrogate(cost, versus, limits, suspicions, risks, incumbents[0], worst), inducing
 
-    def _failure_chances(self, table: Table, costs: Sample, noise: float) -> Floats:
+    def _failure_chances(self, table: Table, costs: Sample, noise: float) -> tuple[Floats, Floats]:
         """A run tells of hangs only if its cap left ample room for the time that was predicted."""
         expected, failed = np.full(len(table.cost), _LEAST_SURPRISE), table.failed
         if self._scenario.scorer.timed and self._noisy:

@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from aparamils.runs.history import Run
+from aparamils.runs.history import Job, Run
 from aparamils.runs.records import Instance
 from aparamils.scenario.constraints import paired_means
+from aparamils.search.guided.arrays import LARGEST, TINY, Floats, Ints
 from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.acquisition import Acquisition, Surrogate
-from aparamils.search.guided.model.data import LARGEST, Table, TrainingData
-from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints
+from aparamils.search.guided.model.data import Table, TrainingData
+from aparamils.search.guided.model.encoding import Encoding
 from aparamils.search.guided.model.learner import Anchor, Learner
 from aparamils.search.guided.model.proposals import Proposer, Situation, mutants
 from aparamils.search.guided.settings import Settings
@@ -68,7 +69,7 @@ class Model:
         self._fit_seconds = self._run_seconds = self._seconds_since_fit = 0.0
         self._is_fitting = self._is_urgent = False
         self._fitted: Fitted | None = None
-        self.data = TrainingData(self.encoding, context.scorer)
+        self.data = TrainingData(self.encoding, context.scorer, settings)
         self.surrogate: Surrogate | None = None
         self.data.penalised = settings.penalised
         self.probes_taken = 0
@@ -89,6 +90,11 @@ class Model:
         return self.surrogate.cost.noise if self.surrogate else 1
 
     @property
+    def is_logarithmic(self) -> bool:
+        """Whether the response is the cost's logarithm, so that a difference in it is a share of the cost."""
+        return self.surrogate is None or self.surrogate.cost.units is None
+
+    @property
     def is_awaited(self) -> bool:
         """Whether a worker should wait for a fit. A single one always does, so that its search repeats."""
         is_quick = self._context.workers == 1 or self._fit_seconds <= self._run_seconds * _DUTY / 2
@@ -107,7 +113,7 @@ class Model:
         if not ((is_stale := self._is_stale()) or self._needs_probes()):
             return None
         context, encoding, last, noisy = self._context, self.encoding, self._fitted, self._noisy
-        examples, new = list(self.data.examples.values()), self.data.count - self._fitted_runs
+        examples, new = self.data.snapshot(), self.data.count - self._fitted_runs
         wrong = {each.id for each in context.history.revised if context.history.referee.is_wrong(each)}
         incumbents, is_feasible = encoding.stack(self._incumbents.members), self._incumbents.is_feasible
         pending = encoding.stack(
@@ -167,6 +173,11 @@ class Model:
             if configuration := next(self.encoding.decode([row], self._incumbents.best)):
                 yield configuration, response
 
+    def pruned(self, job: Job) -> Job:
+        """The same run, to be stopped once its curve looks hopeless, if the scenario allows that."""
+        is_wanted = self._context.scenario.search.prune
+        return job._replace(pruning=self.data.pruning(job.pair.instance)) if is_wanted else job
+
     def best_with(self, probe: Configuration, parts: Iterable[Mapping[str, Value]]) -> Configuration | None:
         """The probe with the values of one of these parts: the one that is predicted to suit it best."""
         space = self.encoding.space
@@ -197,9 +208,7 @@ class Model:
     def worth(self, gain: float, rival: Configuration) -> float:
         """What a gain in the response comes to in the objective, beside that rival."""
         unit = self._unit(self._costs[rival].costs[self._incumbents.finished])
-        return unit * (
-            math.expm1(min(gain, 5)) if self.surrogate and self.surrogate.cost.units is None else gain
-        )
+        return unit * (math.expm1(min(gain, 5)) if self.is_logarithmic else gain)
 
     def _predict(self, configuration: Configuration) -> tuple[float, float]:
         """Its response, and what its risk of failing adds to that."""
@@ -221,8 +230,7 @@ class Model:
 
     def deviation(self, costs: Floats) -> float:
         """Of one run's cost, among runs that cost this much."""
-        is_relative = not self.surrogate or self.surrogate.cost.units is None
-        if is_relative and len(costs) and self._context.scorer.objective.statistic != "geomean":
+        if self.is_logarithmic and len(costs) and self._context.scorer.objective.statistic != "geomean":
             return self.noise * math.sqrt(np.mean(costs**2))
         return self.noise * self._unit(costs)
 
@@ -279,7 +287,7 @@ class Model:
         )
 
     def _anchor(self) -> Anchor:
-        """Of the incumbent and its forerunners, the one that meets or misses the constraints most narrowly."""
+        """Of the well-measured configurations, the one that meets or misses the bounds most narrowly."""
         incumbents, pairs = self._incumbents, self._incumbents.finished
         best, constraints = incumbents.best, self._context.scenario.constraints
         if constraints and len(pairs) and self._noisy:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.acquisition import Acquisition, Surrogate, undominated
-from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints, distinct, row_keys
+from aparamils.search.guided.model.encoding import Encoding, distinct, row_keys
 from aparamils.search.guided.settings import Settings
 
 _DRAWS, _POOL, _ELITES = 24, 160, 6
@@ -40,6 +41,7 @@ class Proposer:
         self._encoding = surrogate.cost.encoding
         cautions = np.repeat(_CAUTIONS, 1 + len(surrogate.limits) + bool(surrogate.versus)) * settings.caution
         self._optima = self._draw(surrogate.reference, 0 * cautions, cautions)[0]
+        self._expected, self._surrogate = surrogate, surrogate.with_drawn_risks(rng)
 
     def by_thompson_sampling(self, count: int) -> tuple[Ints, Ints]:
         """Probes, each the best of a pool under one draw from the posterior (Thompson, 1933); challengers."""
@@ -81,7 +83,7 @@ class Proposer:
 
     def _challengers(self, pool: Ints) -> Ints:
         """Rows that are predicted to beat the incumbents: with the usual caution, with none and with more."""
-        surrogate, incumbents = self._surrogate, self._situation.incumbents
+        surrogate, incumbents = self._expected, self._situation.incumbents
         outlook, known = Acquisition(surrogate, pool), Acquisition(surrogate, incumbents)
         changes = (pool != self._encoding.baseline).sum(axis=1) - (
             surrogate.reference != self._encoding.baseline
@@ -158,8 +160,13 @@ class Proposer:
         chances[list(tables)] = 0
         if chances.any():
             counts = rng.binomial(min(reach, int(chances.sum())), 1 / 3, count) * (temperatures > 0)
-            rows = encoding.mutate(rows, counts, chances, rng)
+            rows = self._without_risks(encoding.mutate(rows, counts, chances, rng), rows)
         return self._held(encoding.legalise(rows, centre, rng)), weights
+
+    def _without_risks(self, rows: Ints, parents: Ints) -> Ints:
+        """A value that always fails never gets an effect, so random changes must avoid it by its risk."""
+        risks = self._surrogate.risks[rows + self._encoding.offsets]
+        return np.where(self._rng.random(rows.shape) < np.exp(-2 * risks), rows, parents)
 
     def _mutants(self, parents: Ints, count: int) -> Ints:
         parents = parents[self._rng.integers(len(parents), size=count)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aparamils.search.guided.model.encoding import Bools, Floats, Ints
+from aparamils.search.guided.arrays import Bools, Floats, Ints
 
 _SKEW = 0.8
 _TAIL_SLOPE = 2.0

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.data import Sample
-from aparamils.search.guided.model.encoding import TINY, Encoding, Floats, Ints
+from aparamils.search.guided.model.encoding import Encoding
 from aparamils.search.guided.model.kernel import Block, Kernel
 from aparamils.search.guided.model.regression import Fit, linearise, regress, survival
 from aparamils.search.guided.settings import Settings
@@ -208,6 +209,15 @@ class ResponseModel:
         for term, width, size, count, strength in zip(terms, np.diff(ends[1:]), *sums, strict=True):
             self._growth[term] = min((size / self._prior(term) + firmness) / (count + firmness), _MOST_GROWTH)
             self._strengths[term] = strength / width
+        if (
+            (pooling := self._settings.pooling)
+            and self._noisy
+            and (own := [self._growth[t] for t in terms if t[0] == "effect"])
+        ):
+            self._priors["effect"] = max(
+                pooling,
+                min(self._settings.effect_prior, self._priors["effect"] * float(np.median(own)) ** (1 / 4)),
+            )
         fitted = determined.sum() + np.sum(1 - fit.effect_variances / self._spread)
         freedom = max(len(squares) - fitted, self._noisy * len(squares) / 5)
         self._noise = math.sqrt(_pooled(self._noise**2 * squares.sum(), freedom, *self._noise_prior))
