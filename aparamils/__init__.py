@@ -1,4 +1,4 @@
-"""An automatic algorithm configurator for one multicore workstation."""
+"""An automatic algorithm configurator for a multicore workstation or a cluster."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,9 +7,10 @@ from aparamils.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from aparamils.analysis.ablation.record import Ablation
-    from aparamils.api import ablate, atune, load_session, report, tune, validate
+    from aparamils.api import ablate, atune, load_portfolio, load_session, report, tune, validate
     from aparamils.errors import AparamilsError, InputError, StoreError, TargetError
     from aparamils.formats.load import build_scenario, load_scenario
+    from aparamils.portfolio.portfolio import Portfolio
     from aparamils.scenario.model import Scenario
     from aparamils.session.events import Incumbent
     from aparamils.session.reading import StoredSession
@@ -28,6 +29,7 @@ __all__ = [
     "Incumbent",
     "InputError",
     "Int",
+    "Portfolio",
     "Result",
     "Scenario",
     "StoreError",
@@ -39,6 +41,7 @@ __all__ = [
     "ablate",
     "atune",
     "build_scenario",
+    "load_portfolio",
     "load_scenario",
     "load_session",
     "report",
@@ -49,11 +52,12 @@ __all__ = [
 # Imported on first use, so that `--help` and worker processes start quickly.
 _HOMES = {
     "analysis.ablation.record": ("Ablation",),
-    "api": ("ablate", "atune", "load_session", "report", "tune", "validate"),
+    "api": ("ablate", "atune", "load_portfolio", "load_session", "report", "tune", "validate"),
     "session.reading": ("StoredSession",),
     "validation.validation": ("Validation",),
     "errors": ("AparamilsError", "InputError", "StoreError", "TargetError"),
     "formats.load": ("build_scenario", "load_scenario"),
+    "portfolio.portfolio": ("Portfolio",),
     "scenario.model": ("Scenario",),
     "session.trials": ("Trial",),
     "session.tuner": ("Tuner",),

@@ -19,6 +19,7 @@ from aparamils.display.notebook import png
 from aparamils.display.plain import Display
 from aparamils.errors import AparamilsError, InputError
 from aparamils.formats.load import override
+from aparamils.portfolio.portfolio import Portfolio
 from aparamils.runs.budget import Budget, Stop
 from aparamils.scenario.model import Scenario
 from aparamils.session.cutoff import with_cutoff
@@ -240,6 +241,15 @@ def load_session(folder: str | os.PathLike[str]) -> StoredSession:
         StoreError: The session is damaged, or from a newer release.
     """
     return read_session(folder)
+
+
+def load_portfolio(folder: str | os.PathLike[str]) -> Portfolio:
+    """The portfolio of a session, whose `plan` says how to solve an instance. No stored code is run.
+
+    Raises:
+        InputError: The folder holds no session, or one without a portfolio.
+    """
+    return read_session(folder, with_runs=False).require_portfolio()
 
 
 def validate(

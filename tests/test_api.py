@@ -32,6 +32,8 @@ def test_the_public_names():
         "Scenario",
         "Ablation",
         "StoredSession",
+        "Portfolio",
+        "load_portfolio",
         "Trial",
         "Tuner",
         "Validation",

@@ -69,7 +69,7 @@ def build_portfolio(
         },
         "training": {
             "instances": [instance.name for instance in table.instances],
-            "winners": [places.get(column) for column in winners],
+            "winners": [None if column is None else places[column] for column in winners],
             "cross_validated": {kind: _cost(scenario, table, finish) for kind, finish in held_out.items()},
             "virtual_best": _cost(scenario, table, table.times[..., columns].min(axis=2)),
             "contributions": [_contribution(scenario, table, columns, c, winners) for c in columns],

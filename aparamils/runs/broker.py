@@ -26,7 +26,7 @@ async def execute(runner: Runner, request: RunRequest) -> RunResult:
 
 
 class Slots:
-    """Worker slots, whose number may change. First come, first served. Taking a free slot does not yield to other tasks."""
+    """Worker slots, whose number may change. First come, first served; taking a free one never yields."""
 
     def __init__(self, count: int) -> None:
         self.count = count

@@ -41,7 +41,8 @@ async def run_guessing(scenario: Scenario, *, out: Path | None, observer: Observ
         return await run_session(scenario, out=out, observer=cast(Observer, _Listener(observer)), **options)
     if (begun := _stored(out)) and (earlier is None or begun.incumbent is None):
         _discard(SessionFolder(begun.folder))
-    return await run_session(other, out=out, observer=observer, **options | {"fresh": False})
+    options["fresh"] = False
+    return await run_session(other, out=out, observer=observer, **options)
 
 
 class _Refuted(Exception):

@@ -185,8 +185,8 @@ def told_result(scenario: Scenario, job: Job, told: Any, status: str | None, sec
             raise InputError(
                 f"the objective needs the metric {name}", f'Tell {{"cost": ..., "{name}": ...}}.'
             )
-    runtime = numbers.get("runtime", math.nan)
-    runtime = cost if is_time(scenario) else runtime if 0 <= runtime < math.inf else min(seconds, job.captime)
+    told = numbers.get("runtime", math.nan)
+    runtime = cost if is_time(scenario) else told if 0 <= told < math.inf else min(seconds, job.captime)
     try:
         row = ImportedRun(job.configuration, None, None, status, cost, runtime, job.captime, metrics)
         result = as_result(scenario, row)

@@ -162,7 +162,8 @@ class SessionDatabase:
         query = (
             "SELECT active, crashes, total FROM configurations JOIN ("
             " SELECT configuration, sum(status IN ('crash', 'memout')) AS crashes, count(*) AS total"
-            " FROM runs WHERE status NOT IN ('capped', 'pruned') GROUP BY configuration ORDER BY min(rowid) LIMIT ?"
+            " FROM runs WHERE status NOT IN ('capped', 'pruned')"
+            " GROUP BY configuration ORDER BY min(rowid) LIMIT ?"
             ") ON id = configuration"
         )
         with self._database.reading() as sql:

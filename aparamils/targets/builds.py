@@ -13,7 +13,7 @@ from aparamils.scenario.model import Target
 from aparamils.targets.build_folder import BuildFolder, Lease, Product, content_digest
 from aparamils.targets.identity import build_sources, cpu_model
 from aparamils.targets.supervisor.messages import Outcome
-from aparamils.targets.template import Call
+from aparamils.targets.template import ProgramCall
 
 Make = Callable[[str], Awaitable[Outcome]]
 """Runs the build into a folder."""
@@ -41,7 +41,7 @@ class Builds:
         return cpu
 
     @asynccontextmanager
-    async def product(self, call: Call, make: Make) -> AsyncIterator[Product | Outcome]:
+    async def product(self, call: ProgramCall, make: Make) -> AsyncIterator[Product | Outcome]:
         """What `call` builds, safe from removal during the block; or the outcome of the failed build."""
         lease = await self._obtain(call, make)
         if isinstance(lease, Outcome):
@@ -55,7 +55,7 @@ class Builds:
     def close(self) -> None:
         self._store.close()
 
-    async def _obtain(self, call: Call, make: Make) -> Lease | Outcome:
+    async def _obtain(self, call: ProgramCall, make: Make) -> Lease | Outcome:
         attempts = 0
         while True:
             key = await self._key(call)
@@ -80,7 +80,7 @@ class Builds:
         await run_sync(self._store.verify, key)
         return self._store.lend(key)
 
-    async def _make(self, key: str, call: Call, make: Make) -> Lease | Outcome:
+    async def _make(self, key: str, call: ProgramCall, make: Make) -> Lease | Outcome:
         lease = self._store.begin(key)
         try:
             outcome = await make(lease.product.path)
@@ -98,7 +98,7 @@ class Builds:
         self._store.discard(lease)
         return outcome
 
-    async def _key(self, call: Call) -> str:
+    async def _key(self, call: ProgramCall) -> str:
         """Of the call, and of what the files that it names hold now."""
         text = repr(call)
         if text not in self._sources:

@@ -11,7 +11,7 @@ from aparamils.scenario.model import RunSpec, Target
 from aparamils.scenario.packed import function_name
 from aparamils.scenario.placeholders import placeholders_in
 from aparamils.space.parameter import plain
-from aparamils.targets.template import Call, Known, Template, Values, options_text
+from aparamils.targets.template import Known, ProgramCall, Template, Values, options_text
 from aparamils.wording import shell_line
 
 _VARIABLE = "\0\1"
@@ -100,7 +100,7 @@ def _steps(target: Target, request: RunRequest, known: Known) -> list[str]:
     return [_step(target, call) for call in (*build, template.call(request, known))]
 
 
-def _step(target: Target, call: Call) -> str:
+def _step(target: Target, call: ProgramCall) -> str:
     env = {name: value for name, value in {**target.env, **call.env}.items() if value is not None}
     if all(name.isidentifier() for name in env):
         words = [f"{name}={_quoted(value)}" for name, value in env.items()]

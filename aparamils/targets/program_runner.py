@@ -21,7 +21,7 @@ from aparamils.targets.starvation import starved_at_limit
 from aparamils.targets.supervised import Place, SupervisedRunner
 from aparamils.targets.supervisor.messages import Order, Outcome
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, OUTPUT_FILE, WORK_FOLDER
-from aparamils.targets.template import Call, Template
+from aparamils.targets.template import ProgramCall, Template
 
 BUILD_FAILED = "the build failed"
 
@@ -122,7 +122,7 @@ class ProgramRunner(SupervisedRunner):
         check = None
         if self._check:
             with_output = known | {"output": f"{folder}/{OUTPUT_FILE}"}
-            checking = Call(template.words(self._check, values, with_output), call.env, "", None)
+            checking = ProgramCall(template.words(self._check, values, with_output), call.env, "", None)
             check = tuple(self._step(checking, self._answer.check_cutoff))
         return Order(
             *(
@@ -141,7 +141,7 @@ class ProgramRunner(SupervisedRunner):
             check=check,
         )
 
-    def _step(self, call: Call, cutoff: float) -> Order:
+    def _step(self, call: ProgramCall, cutoff: float) -> Order:
         words = call.words or [""]
         return Order(*step_limits(cutoff), self._program(words[0]), words, env=call.env, measured=False)
 

@@ -37,7 +37,7 @@ async def open_runner(
     if spec.target.function is None:
         runner = ProgramRunner(spec, place)
     else:
-        from aparamils.targets.functions.runner import FunctionRunner
+        from aparamils.targets.function_runner import FunctionRunner
 
         runner = FunctionRunner(spec, place)
     try:

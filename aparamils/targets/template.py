@@ -29,7 +29,9 @@ Known = Mapping[str, str]
 """The text of each placeholder that is not a parameter's. One that is missing stays in its braces."""
 
 
-class Call(NamedTuple):
+class ProgramCall(NamedTuple):
+    """A command with its placeholders filled in."""
+
     words: list[str]
     env: dict[str, str | None]
     """The variables that have placeholders; None for one that is left unset."""
@@ -98,19 +100,19 @@ class Template:
             name = f"./{name}"  # or it would be taken for an option
         return {"instance": name, "specifics": specifics, "seed": str(request.seed), **self._constants}
 
-    def call(self, request: RunRequest, known: Known) -> Call:
+    def call(self, request: RunRequest, known: Known) -> ProgramCall:
         target, values = self._target, request.values
         words = self.words(self._words, values, known)
         if target.wrapper:
             words += wrapper_arguments(target, request, known["seed"])
-        return Call(
+        return ProgramCall(
             words,
             {name: self._variable(text, values, known) for name, text in self._env.items()},
             self.text(target.stdin, values, known) if target.stdin else "",
             self.options(values) if "params_file" in self._used else None,
         )
 
-    def build_call(self, values: Values, known: Known) -> Call:
+    def build_call(self, values: Values, known: Known) -> ProgramCall:
         """A variable that differs from run to run is left unset, or each run would need its own build."""
         foreign = _OF_ONE_RUN - self._in_build
         env = {
@@ -118,7 +120,7 @@ class Template:
             for name, text in self._env.items()
         }
         options = self.options(values) if "params_file" in self._in_build else None
-        return Call(self.words(self._target.build, values, known), env, "", options)
+        return ProgramCall(self.words(self._target.build, values, known), env, "", options)
 
     def parameter_words(self, values: Values) -> list[str]:
         """The words that pass these values."""

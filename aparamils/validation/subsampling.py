@@ -61,7 +61,7 @@ def infer(
     columns = np.asarray(units)
     subsets = _subsets(int(columns.max()) + 1)
     with np.errstate(all="ignore"):
-        estimate = float(effect(1.0 * (np.arange(len(columns)) < len(columns) - supposed)[None])[0])
+        estimate = float(effect((np.arange(len(columns)) < len(columns) - supposed)[None].astype(float))[0])
         effects = np.concatenate(
             [effect(subsets[rows][:, columns].astype(float)) for rows in _blocks(subsets, columns)]
         )

@@ -1,6 +1,7 @@
 """Runs zstd with every configuration of a grid on one generated log, for the test bed's trade-offs.
 
-From scenarios/, `PYTHONPATH=../scripts python -m common.record_zstd` rewrites simulated/zstd/table.csv.gz in about a minute.
+From scenarios/, `PYTHONPATH=../scripts python -m common.record_zstd`
+rewrites simulated/zstd/table.csv.gz in about a minute.
 """
 
 import csv

@@ -41,6 +41,7 @@ def parser() -> argparse.ArgumentParser:
     add("--against", type=Path, metavar="FILE", help="compare, session by session, with saved results")
     add("--advice", type=Path, metavar="FILE", help="check the advice on more budget against saved results")
     add("--peers", nargs="+", metavar="PEER", help="run these peers, and store their results")
+    add("--portfolios", action="store_true", help="the rows on portfolios: size aslib aslib-2 spear families")
     add("--scaling", action="store_true", help="in place of rows, the time to a cost on 1 to 1,024 workers")
     add("--dispatch", type=float, default=3, metavar="MS", help="for --scaling: the tuner's time for a run")
     add("--delay", type=float, default=10, metavar="MS", help="for --scaling: the network's time for a run")

@@ -9,6 +9,7 @@ import resource
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fnmatch import filter as matching
 from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
@@ -32,8 +33,8 @@ from aparamils.runs.budget import Budget
 from aparamils.scenario.model import PortfolioSettings
 
 from .jobs import run_each
+from .problems import MATRICES
 
-MATRICES = Path(os.environ.get("APARAMILS_MATRICES") or ROOT.parent / "shared" / "matrices")
 ASLIB = (
     *("asp-potassco", "maxsat12-pms", "cpmp-2015", "sat11-hand"),
     *("sat11-indu", "mip-2016", "qbf-2016", "maxsat-wpms-2016"),
@@ -169,11 +170,11 @@ def large_table() -> Iterator[list[str]]:
     yield ["1,400 instances, 30 solvers, 140 features", rule.kind, f"{seconds:.1f} s", f"{peak:.0f} MB"]
 
 
-def report(rows: Sequence[str], only: Sequence[str], seeds: int, jobs: int) -> None:
+def report(rows: Sequence[str], only: str, seeds: int, jobs: int) -> None:
     tables = {
         "size": large_table,
-        "aslib": partial(matrices, only or ASLIB, 1, jobs),
-        "aslib-2": partial(matrices, only or ASLIB, 2, jobs),
+        "aslib": partial(matrices, matching(ASLIB, only), 1, jobs),
+        "aslib-2": partial(matrices, matching(ASLIB, only), 2, jobs),
         "spear": partial(matrices, ["spear-swv"], 1, jobs),
         "families": partial(worlds, seeds, jobs),
     }

@@ -11,7 +11,7 @@ from typing import Any
 
 from aparamils.errors import InputError
 
-from . import STORED, ablation, scaling
+from . import STORED, ablation, portfolios, scaling
 from .figures import Results, advice, by_problem, compared
 from .jobs import run_each
 from .rows import MAIN, ROWS, Row
@@ -77,6 +77,9 @@ def report(arguments: Namespace) -> None:
         cluster = scaling.Cluster(arguments.dispatch / 1000, arguments.delay / 1000)
         for cells in scaling.table(cluster, arguments.seeds or 6, arguments.jobs):
             _line(cells)
+        return
+    if arguments.portfolios:
+        portfolios.report(arguments.rows, arguments.only, arguments.seeds or 20, arguments.jobs)
         return
     if arguments.advice:
         _check_advice(read(arguments.advice), arguments.part)

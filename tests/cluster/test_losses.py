@@ -175,7 +175,9 @@ async def test_it_asks_an_adaptive_cluster_for_workers_and_does_not_wait_for_eve
 ):
     async def note_target():
         await until(lambda: listener.said("waiting"))
-        asked.append(await client.scheduler.adaptive_target())
+        with anyio.move_on_after(2):  # the scheduler hears of the demand a moment later
+            while not any(asked):
+                asked.append(await client.scheduler.adaptive_target())
 
     asked, spec = [], spec_for(tmp_path, command=WAITS)
     async with Client(cluster.address, asynchronous=True) as client, anyio.create_task_group() as tasks:
@@ -184,7 +186,7 @@ async def test_it_asks_an_adaptive_cluster_for_workers_and_does_not_wait_for_eve
             patch.setattr(roster, "dask_timeout", lambda name: 0.5 if name == "connect" else 30)
             async with listener.open(spec, cluster.address, workers=3, wall=0.1):
                 pass
-    assert asked[0] in (1, 3)  # an older scheduler counts only whether anything waits
+    assert asked[-1] in (1, 3)  # an older scheduler counts only whether anything waits
 
 
 async def test_workers_bounds_the_runs_at_a_time_and_the_numbers_of_slots(tmp_path, cluster, listener):

@@ -96,8 +96,10 @@ def test_a_known_program_gets_its_profile_with_the_options_of_the_call(cli, form
     assert scenario.target.profile == "cadical" and "--elim=false" in scenario.target.command
     assert "elim" not in scenario.space.index and cli("check", "sub/a.toml").status == 0
     monkeypatch.setattr("aparamils.drafting.draft.SECONDS", 0)
-    # Without the model that -n withholds, the profile's check would call every run wrong.
-    assert "its check fails" in cli("init", "b.toml", "--", "cadical", "-n", formulas).err
+    # Without the model that these withhold, the profile's check would call every run wrong.
+    assert cli("init", "n.toml", "--", "cadical", "-n", formulas).status == 0
+    assert "-n" not in load_scenario("n.toml").target.command
+    assert "its check fails" in cli("init", "b.toml", "--", "cadical", "-w", "/dev/null", formulas).err
     assert cli("init", "c.toml", "--no-profile", "--", "cadical", formulas).status == 0
     assert "profile =" not in Path("b.toml").read_text() + Path("c.toml").read_text()
     assert "\nreduceint = { range = [" in Path("c.notes").read_text()

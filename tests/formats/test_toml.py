@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from space_kit import spaces
 
 from aparamils import InputError, StoreError, build_scenario, load_scenario
-from aparamils.formats.limits import MAX_INSTANCES
+from aparamils.formats.limits import MAX_INSTANCES, MAX_LINE_LENGTH
 from aparamils.formats.load import override
 from aparamils.formats.tables.keys import MAX_WORKERS, METRIC_KEYS, PARAMETER_KEYS, TABLES
 from aparamils.formats.text import MAX_FILE_SIZE
@@ -267,6 +267,7 @@ def test_the_reference_states_the_limits_in_force():
         MAX_EXPRESSION_LENGTH,
         MAX_DEPTH,
         MAX_INSTANCES,
+        MAX_LINE_LENGTH,
         MAX_WORKERS,
     ]
 

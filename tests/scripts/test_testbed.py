@@ -22,7 +22,7 @@ def test_the_two_parts_share_no_session_and_only_the_recorded_problems():
     for row in ROWS.values():
         assert not set(row.trials("development")) & set(row.trials("confirmation"))
         shared = set(row.group.development) & set(row.group.confirmation)
-        assert all(name in SOLVERS.development or name.endswith("recorded/zstd") for name in shared)
+        assert all(name.endswith((*SOLVERS.development, "recorded/zstd")) for name in shared)
 
 
 def test_regret_is_a_mean_over_seeds_and_a_geometric_mean_over_problems_with_a_floor():

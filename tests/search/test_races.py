@@ -56,7 +56,8 @@ class Track:
         """Gives the jobs that the race took. `seconds` is a time, or one for each index of a pair."""
         done = []
         while race.won is None:
-            assert (jobs := self.ask(race))
+            jobs = self.ask(race)
+            assert jobs
             for job in jobs:
                 index = self.incumbents.costs.index[job.pair]
                 self.tell(job, seconds[index] if isinstance(seconds, list) else seconds)
@@ -90,9 +91,10 @@ def test_a_wider_margin_keeps_a_trailing_challenger_longer():
 
 def test_a_challenger_does_not_wait_for_the_incumbents_unfinished_runs():
     track = Track(times=[1.0] * 5)
-    assert len(track.finish(track.start(FIRST), 0.5)) == 5
-    assert track.incumbents.best == FIRST
-    assert [job.configuration for job in track.incumbents.jobs()] == [FIRST] * 3
+    jobs = track.finish(track.start(FIRST), 0.5)
+    assert (track.incumbents.best, len(track.context.history.results(DEFAULT))) == (FIRST, 5)
+    assert {job.pair for job in jobs[:5]} == set(track.context.history.results(DEFAULT))
+    assert [job.configuration for job in track.incumbents.jobs()] == [FIRST] * (8 - len(jobs))
 
 
 def test_races_are_open_side_by_side_and_each_is_against_the_incumbent_of_the_moment():

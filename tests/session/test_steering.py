@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import pytest
 
@@ -74,8 +75,10 @@ def test_python_needs_no_command_line(toy):
     session = aparamils.load_session(toy.tune(runs=120).out)
     assert [step.changes for step in aparamils.ablate(session, runs=3).steps] == [{"a": 2}, {"b": 3}]
     assert "a=2" in aparamils.report(session).read_text()
-    with pytest.raises(aparamils.InputError, match="no session folder"):
-        aparamils.validate(toy.tune(runs=2, out=None))
+    unsaved = toy.tune(runs=2, out=None)
+    assert aparamils.validate(unsaved, config={"a": 2}).outcome == "better"
+    with pytest.raises(aparamils.InputError, match="no session"):
+        aparamils.validate(pickle.loads(pickle.dumps(unsaved)))
 
 
 def test_a_value_that_always_fails_is_named_during_the_search(toy):

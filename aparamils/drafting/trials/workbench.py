@@ -149,7 +149,7 @@ class Workbench:
                 words = [word.replace(f"{{{key}}}", text) for word in words]
             words = ["sh", "-c", _SHELL, f"{folder}/{streams}", mirror.path(os.curdir), *words]
             order = Order(limit, wall, True, "/bin/sh", words, env=env, stdin=stdin and mirror.path(stdin))
-            outcome = self._portal.call(self._supervised, order)
+            outcome: Outcome = self._portal.call(self._supervised, order)
             if outcome.error and not outcome.limit:
                 raise TargetError(f"a trial failed: {outcome.error}", "Mend that, and run init again.")
             return outcome._replace(exit_code=None) if outcome.limit else outcome

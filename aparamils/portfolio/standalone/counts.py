@@ -40,7 +40,7 @@ def read_start(path: str) -> bytes:
     for magic, module in UNPACKERS.items():
         if start.startswith(magic):
             with __import__(module).open(path) as file:
-                return file.read(MOST_BYTES)
+                return bytes(file.read(MOST_BYTES))
     return start
 
 

@@ -36,7 +36,7 @@ TICK_SECONDS = 0.005
 
 
 def main(program: Mapping[str, Any], arguments: Sequence[str]) -> int:
-    options, instances, words = {}, [], iter(arguments)
+    options, instances, words = {}, list[str](), iter(arguments)
     for word in words:
         name, has_value, value = word[2:].partition("=")
         if word == "--":

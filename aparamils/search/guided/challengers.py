@@ -1,10 +1,12 @@
-"""Who races next: the user's starts, the incumbent's forerunners, the model's best, or a chain's neighbour."""
+"""Who races next: the user's starts, earlier incumbents, the model's best, or a chain's neighbour."""
 
 import math
 import random
 from collections import deque
 from collections.abc import Iterator
 
+from aparamils.runs.history import Run
+from aparamils.search.guided.arrays import TINY
 from aparamils.search.guided.chains import Chain
 from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.model import Model
@@ -13,6 +15,7 @@ from aparamils.search.guided.schedule import Phase, Schedule
 from aparamils.search.guided.settings import Settings
 from aparamils.search.guided.simplifier import Simplifier
 from aparamils.search.strategy import Context
+from aparamils.space.configuration import Configuration
 
 _NEVER_DROPS_OUT = 1e9
 
@@ -50,11 +53,22 @@ class Challengers:
         self._random = random.Random(f"jumps {context.seed}")
         self._chains: deque[Series] = deque()
         self._simplifying = Series(simplifier.races())
-        self._rematches: tuple[object, list[Race]] = None, []
+        self._rematches: tuple[object, list[Configuration]] = None, []
+        self._fastest: tuple[float, Configuration] | None = None
         self._sweep = 0, context.scenario.search_space.configurations()
         latest = context.history.log[-3 * context.workers :]
         self._interrupted = list(dict.fromkeys(run.configuration for run in latest))
         """Those that may have been in a race when the last sitting ended."""
+
+    def tell(self, run: Run) -> None:
+        """Note the probe that saved most on the incumbent. The model may overlook what suits few instances."""
+        costs, scorer = self._incumbents.costs, self._context.scorer
+        if scorer.cappable and scorer.solved(run.result) and len(self._context.history.results(run.configuration)) == 1:
+            row, k = costs[self._incumbents.best], costs.index.get(run.pair)
+            if k is not None and row.complete[k]:
+                saving = (row.costs[k] - run.result.runtime) / (row.costs[row.complete].mean() + TINY)
+                if saving > (self._fastest[0] if self._fastest else self._settings.least_saving):
+                    self._fastest = saving, run.configuration
 
     def next(self) -> Race | None:
         """The race to open now, if one is due."""
@@ -67,12 +81,15 @@ class Challengers:
                 return Race(challenger, self._settings.model_margin)
         if race := self._rematch():
             return race
-        if schedule.phase is Phase.SIMPLIFY:
-            if (race := self._from_the_simplifier()) or not self._simplifying.is_over:
-                return race
+        is_simplifying = schedule.phase is Phase.SIMPLIFY
+        if is_simplifying and ((race := self._from_the_simplifier()) or not self._simplifying.is_over):
+            return race
         if (race := self._from_the_model()) or schedule.phase > Phase.SEARCH:
             return race
-        return self._jump() or (self.from_a_chain() if schedule.is_race_due() else None)
+        if (race := self._jump()) or not schedule.is_race_due():
+            return race
+        fastest, self._fastest = self._fastest, None
+        return Race(fastest[1], self._settings.chain_margin) if fastest else self.from_a_chain()
 
     def from_a_chain(self) -> Race | None:
         context, margin = self._context, self._settings.chain_margin
@@ -94,17 +111,19 @@ class Challengers:
         return Race(configuration, _NEVER_DROPS_OUT) if configuration else None
 
     def _rematch(self) -> Race | None:
-        """When the incumbent has more pairs or fails, its forerunners and the baseline get another chance."""
+        """When the incumbent has more pairs or fails, the baseline and earlier incumbents race again.
+
+        Those may share the incumbent's fault, so during the search they wait for the races' turn.
+        """
         incumbents, phase, settings = self._incumbents, self._schedule.phase, self._settings
         failures = int(incumbents.costs[incumbents.best].failed.sum())
         state = incumbents.best, incumbents.size, len(incumbents.finished) == incumbents.size, failures, phase
         if self._rematches[0] != state:
-            margin = settings.final_margin if phase > Phase.SEARCH else settings.chain_margin
-            self._rematches = (
-                state,
-                [Race(each, margin) for each in (incumbents.baseline, *incumbents.former[-2:])],
-            )
-        return self._rematches[1].pop() if self._rematches[1] else None
+            self._rematches = state, [*incumbents.former[-2:], incumbents.baseline]
+        waiting = self._rematches[1]
+        if waiting and (phase > Phase.SEARCH or waiting[-1] == incumbents.baseline or self._schedule.is_race_due()):
+            return Race(waiting.pop(), settings.final_margin if phase > Phase.SEARCH else settings.chain_margin)
+        return None
 
     def _from_the_simplifier(self) -> Race | None:
         if self._simplifying.is_over and self._simplifier.result != self._incumbents.best:

@@ -91,7 +91,7 @@ class Incumbents:
         self.review()
 
     def review(self) -> None:
-        """Follow the referee. If every member gave a wrong answer, the best measured of the rest takes over."""
+        """Follow the referee. If every member gave a wrong answer, the best measured other takes over."""
         history, costs = self._context.history, self.costs
         if self._revised < len(history.revised):
             for configuration in history.revised[self._revised :]:

@@ -20,6 +20,8 @@ _REMEMBERED, _TRIES = 40, 3
 _BUILD_SHARE = 2 / 3
 """Of the time, the most that builds should take."""
 _LEAST_CHANCE = 0.05
+_LONGER = 3
+"""A capped run is repeated only under a cap that is this many times as long."""
 _USUAL_NOISE = 0.7
 _NEAR_THE_BEST, _BEYOND_DOUBT = 0.3, 1.5
 """In log time: how far above the incumbent a time still matters, and above its prediction it may be."""
@@ -52,7 +54,8 @@ class Probes:
         for configuration, response in self._model.probes(count):
             for each, pair in self._options(configuration):
                 job = self._model.pruned(self._costs.job(each, pair, self._captime(response, pair.instance)))
-                if self._context.history.is_new(job):
+                known = self._context.history.known(job.key)
+                if self._context.history.is_new(job) and (not known or job.captime >= _LONGER * known.captime):
                     self._model.probes_taken += 1
                     yield job
                     break

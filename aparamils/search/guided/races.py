@@ -1,15 +1,15 @@
-"""Races on the user's own objective (Maron and Moore, 1994). Any number are open, and none waits for another."""
+"""Races on the user's objective (Maron and Moore, 1994). Any number are open, and none waits for another."""
 
 import math
 import random
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from aparamils.runs.history import Job, Run
-from aparamils.runs.records import Instance, Pair, Status
+from aparamils.runs.records import Instance, Status
 from aparamils.search.guided.arrays import LARGEST, Floats, Ints
 from aparamils.search.guided.costs import Row
 from aparamils.search.guided.incumbents import Incumbents
@@ -61,8 +61,6 @@ class Races:
         self._deviation, self._settings = deviation, settings
         self._random = random.Random(f"races {context.seed}")
         self._lost: dict[tuple[str, str, float], tuple[int, int]] = {}
-        self._killers: deque[Pair] = deque(maxlen=settings.killers)
-        """The latest pairs on which a good configuration failed. They are tried first."""
         self._failures, self._solved = Counter[Instance](), set[Instance]()
         self.open: list[Race] = []
 
@@ -94,12 +92,6 @@ class Races:
             self._solved.add(pair.instance)
         elif not context.is_capped(result):
             self._failures[pair.instance] += 1
-            if (
-                len(context.history.results(configuration)) > _FEW
-                and configuration != context.baseline
-                and pair not in self._killers
-            ):
-                self._killers.appendleft(pair)
         for race in [race for race in self.open if race.challenger == configuration]:
             self._judge(race)
 
@@ -120,17 +112,10 @@ class Races:
         own = costs[race.challenger]
         for k in self._order(race):
             # Above this time the race is lost. A run that is repeated gets at least twice as long.
-            seconds = (
-                max(
-                    rival.costs[k] + race.slack + max(0, np.nan_to_num(own.costs[k]) - rival.costs[k]),
-                    2 * np.nan_to_num(own.costs[k]),
-                )
-                if may_cap
-                else math.inf
-            )
-            job = costs.job(
-                race.challenger, costs.pairs[k], float(np.nan_to_num(seconds, nan=math.inf)), race.chain
-            )
+            known = float(np.nan_to_num(own.costs[k]))
+            seconds = max(max(rival.costs[k], known) + race.slack, 2 * known)
+            is_capped = may_cap and not math.isnan(rival.costs[k])
+            job = costs.job(race.challenger, costs.pairs[k], seconds if is_capped else math.inf, race.chain)
             if job.key not in pending:
                 race.pending.append(job)
                 yield job
@@ -138,13 +123,11 @@ class Races:
                     return
 
     def _order(self, race: Race) -> list[int]:
-        """Failures carry the objective, so first come the rival's, and then the pairs on which others failed."""
+        """Failures carry the objective, so the rival's come first, unless they look hopeless for all."""
         costs, size = self._costs, self._incumbents.size
         own, rival = costs[race.challenger], costs[race.rival or self._incumbents.best]
         pairs = np.flatnonzero(~own.complete[:size] & (rival.complete[:size] | (race.rival is None)))
         order = (pairs - race.first_pair) % size + size * ~rival.complete[pairs]
-        for pair in self._killers:
-            order[(pairs == costs.index.get(pair)) & rival.complete[pairs] & ~rival.failed[pairs]] = -1
         order[rival.failed[pairs]] = 2 * size
         if chances := self._chances(own, rival):
             order[np.isin(pairs, chances)] = -2
@@ -233,7 +216,7 @@ class Races:
         if (statistic := scorer.objective.statistic) in ("median", "q90"):  # runs above the rival's quantile
             share = 1 / 2 if statistic == "median" else 1 / 10
             above = own >= scorer.score(rival.tolist()).cost
-            return 1.0 * above, np.full(len(rival), share), math.sqrt(share * (1 - share)), 0
+            return above.astype(float), np.full(len(rival), share), math.sqrt(share * (1 - share)), 0
         scale, finite = 1.0, rival[np.isfinite(rival)]
         deviation = self._deviation(
             np.minimum(np.abs(finite), min(LARGEST, scorer.limit if scorer.timed else math.inf))
@@ -245,7 +228,7 @@ class Races:
         own, rival = (
             np.where(each == math.inf, _FAILURE, np.clip(each, -LARGEST, LARGEST)) for each in (own, rival)
         )
-        return own, rival, deviation, scale
+        return own.astype(float), rival.astype(float), deviation, scale
 
     def _is_infeasible(self, race: Race, shared: Ints, pairs: Ints, leeway: float) -> bool:
         """Whether it will be further from feasible than its rival, if it goes on as the rival did."""
@@ -265,7 +248,7 @@ class Races:
         return expected > max(late.violation, 0) + leeway
 
     def _nearest_rival(self, race: Race, shared: Ints, pairs: Ints, leeway: float) -> Configuration | None:
-        """The cheapest feasible rival that is no worse in `versus`, whose cost is therefore the one to beat."""
+        """The cheapest feasible rival that is no worse in `versus`. Its cost is the one to beat."""
         rank, rivals = self._incumbents.rank, [race.rival] if race.rival else self._incumbents.members
         if self._context.scenario.objective.versus:
             own = rank(race.challenger, shared).versus if len(shared) else -math.inf

@@ -24,7 +24,7 @@ class Phase(IntEnum):
 
 
 class Schedule:
-    """Effort is time where that is the objective. Otherwise all runs count alike, so that a search repeats."""
+    """Effort is time where that is the objective. Otherwise runs count alike, so that a search repeats."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Schedule:
             self._credit = min(max(self._credit, -most), most)
 
     def is_race_due(self, gain: float = 0) -> bool:
-        """A challenger with a large predicted gain goes first, unless races have had far more than their share."""
+        """A challenger with a large predicted gain goes first, unless races are far over their share."""
         return self._model.data.solved and self._credit < (
             self._effort / 5 if gain > self._settings.urgent_gain else 0
         )
@@ -101,9 +101,8 @@ class Schedule:
     @property
     def is_saturated(self) -> bool:
         """Whether the model has so many runs that further ones teach it little."""
-        return self._model.data.count >= self._enough(
-            self._model.noise if self._context.max_runs > 1 else 0
-        ) / (1 if self._context.max_runs > 1 else 2)
+        enough = self._enough(self._model.noise) if self._context.max_runs > 1 else self._enough(0) / 2
+        return self._model.data.count >= enough
 
     def _phase_due(self) -> Phase:
         """Each closing phase starts once the rest of the budget is only enough for its races."""
@@ -114,18 +113,13 @@ class Schedule:
         if self._simplifies and (
             count := len(changes(context.scenario.space, context.baseline, self._incumbents.best))
         ):
-            runs = size + count * min(size, REVERSION_PAIRS) + 2 * (context.workers - 1)
-            last = min(runs * share, settings.simplify_share)
-        final = max(
-            settings.final_share, (max(settings.final_races * size, 3 * context.workers) + 2) * share
-        ) * (context.max_runs > 1)
-        return (
-            Phase.SIMPLIFY
-            if 1 - progress < last
-            else Phase.FINAL_RACE
-            if 1 - progress < last + final
-            else Phase.SEARCH
-        )
+            trials = size + count * min(size, REVERSION_PAIRS) + 2 * (context.workers - 1)
+            last = min(trials * share, settings.simplify_share)
+        runs = max(settings.final_races * size, 3 * context.workers) + 2
+        final = max(settings.final_share, runs * share) if context.max_runs > 1 else 0
+        if 1 - progress < last:
+            return Phase.SIMPLIFY
+        return Phase.FINAL_RACE if 1 - progress < last + final else Phase.SEARCH
 
     def can_afford(self, runs: float) -> bool:
         """Whether the budget has room for so many runs that take as long as the incumbent's."""

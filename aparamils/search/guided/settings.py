@@ -26,12 +26,11 @@ class Settings:
     away_prior: float = 0.03
     stake_weight: float = 0.15
     quality_quantile: float = 0.4
-    hazard_prior: float = 0.05
+    hazard_prior: float = 0.25
     resolution: int = 241
     leading_curves: int = 4
     narrowing: float = 2
     grace: float = 0.03
-    pooling: float = 0
 
     temperature: float = 0.6
     free_parameters: int = 40
@@ -39,7 +38,7 @@ class Settings:
     climbs: int = 3
     caution: float = 0.3
     change_price: float = 0.01
-    jump_share: float = 0.02
+    jump_share: float = 0.04
     design: int = 4
 
     cap_margins: tuple[float, float] = (0.2, 1.2)
@@ -47,26 +46,24 @@ class Settings:
     easy_biases: tuple[float, float] = (2.0, 0.25)
     runs_per_pair: int = 12
 
-    forget: float = 0
     outliers: float = 0.003
-    penalised: bool = False
     cap_floor: float = 0.1
     chain_margin: float = 0.5
     model_margin: float = 0.7
     final_margin: float = 2.0
     tolerance: float = 0.02
-    killers: int = 3
-    trust: float = 0.0
+    least_saving: float = 1.0
+    trust: float = 0.5
 
-    probe_shares: tuple[float, float] = (0.95, 0.6)
+    probe_shares: tuple[float, float] = (0.9, 0.5)
     exact_share: float = 1.0
     saturation: tuple[float, float, float] = (10, 30, 800)
     urgent_gain: float = 0.5
     incumbent_shares: tuple[float, float] = (0.035, 0.07)
     incumbent_effort: float = 0.12
-    cover_shares: tuple[float, float] = (0.06, 0.6)
-    final_share: float = 0.15
-    final_races: float = 2.0
+    cover_shares: tuple[float, float] = (0.12, 0.6)
+    final_share: float = 0.1
+    final_races: float = 1.0
     waves: float = 6
     width: float = 4
     chains: bool = True

@@ -76,7 +76,7 @@ class Simplifier:
     def _luck(self) -> float:
         """By how much noise alone may put a configuration behind the incumbent on its pairs."""
         context, pairs = self._context, len(self._incumbents.finished)
-        if pairs == context.max_runs and context.scenario.target.deterministic and not context.scorer.timed:
+        if pairs == context.max_runs and context.scenario.target.deterministic:
             return 0
         error = _ERRORS * self._model.noise * math.sqrt(2 / max(1, pairs))
         return min(error, _MOST_LUCK) if self._model.is_logarithmic else error

@@ -89,6 +89,7 @@ class Guided:
             self._probes.tell(run)
             self._incumbents.tell(run)
             self._races.tell(run)
+            self._challengers.tell(run)
             self._incumbents.offer(run.configuration)
             if run.configuration == self.incumbent and not self._context.scorer.solved(run.result):
                 self._model.hurry()  # to learn which value is to blame
@@ -130,8 +131,8 @@ class Guided:
         yield from incumbents.jobs()
         if len(incumbents.finished) < min(context.least_runs, context.max_runs):
             return
-        for race in list(races.open):
-            yield from self._run(race)
+        for each in list(races.open):
+            yield from self._run(each)
         probes, idle = self._probes.jobs(free), 0
         while True:
             if idle < _IDLE_RACES and (race := self._challengers.next()):

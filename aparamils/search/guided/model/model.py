@@ -71,7 +71,6 @@ class Model:
         self._fitted: Fitted | None = None
         self.data = TrainingData(self.encoding, context.scorer, settings)
         self.surrogate: Surrogate | None = None
-        self.data.penalised = settings.penalised
         self.probes_taken = 0
         self.incumbent_response = 0.0
         self.challengers: list[Configuration] = []

@@ -113,10 +113,6 @@ class ResponseModel:
             * np.clip(log_stakes[sample.instance] - log_stakes[sample.instance].mean(), -2, 2)
         )
 
-        surface = guess - effects[sample.instance]
-        relevance *= np.exp(
-            -settings.forget * self._noisy * np.clip(surface - np.quantile(surface, 0.3), 0, 2)
-        )
         additive = _additive(encoding, levels, axes)
         terms = [*(("effect", axis) for axis in axes), ("kernel", 0), *(("slope", axis) for axis in sloped)]
         prior_mean = self._away * additive[0][:, 0] + sample.y.mean()
@@ -178,8 +174,11 @@ class ResponseModel:
         return surface + effects[sample.instance], effects
 
     def _choose_axes(self, sample: Sample, residuals: Floats) -> list[int]:
-        """Those that have varied. If they are too many, the strongest so far and the most promising."""
+        """All, since an untried one is the most uncertain. Of too many, the strongest and most promising."""
         encoding, levels = self._encoding, sample.levels
+        free: list[int] = np.flatnonzero(encoding.sizes > 1).tolist()
+        if len(free) <= _MOST_FEATURES and sum(encoding.axes[a].basis.shape[1] for a in free) <= _MOST_FEATURES:
+            return free
         varied: list[int] = np.flatnonzero((levels != encoding.baseline).any(axis=0)).tolist()
         widths = np.array([encoding.axes[axis].basis.shape[1] for axis in varied])
         if widths.sum() <= _MOST_FEATURES:
@@ -209,15 +208,6 @@ class ResponseModel:
         for term, width, size, count, strength in zip(terms, np.diff(ends[1:]), *sums, strict=True):
             self._growth[term] = min((size / self._prior(term) + firmness) / (count + firmness), _MOST_GROWTH)
             self._strengths[term] = strength / width
-        if (
-            (pooling := self._settings.pooling)
-            and self._noisy
-            and (own := [self._growth[t] for t in terms if t[0] == "effect"])
-        ):
-            self._priors["effect"] = max(
-                pooling,
-                min(self._settings.effect_prior, self._priors["effect"] * float(np.median(own)) ** (1 / 4)),
-            )
         fitted = determined.sum() + np.sum(1 - fit.effect_variances / self._spread)
         freedom = max(len(squares) - fitted, self._noisy * len(squares) / 5)
         self._noise = math.sqrt(_pooled(self._noise**2 * squares.sum(), freedom, *self._noise_prior))

@@ -30,8 +30,8 @@ class Inputs:
 
     def offered(self, call: Invocation) -> dict[str, Any]:
         instance: Any = call.instance
-        if (instances := self._loaded.instances) and call.instance in instances.buffers:
-            instance = instances.file.load(instances.buffers[call.instance], instances.definitions)
+        if (instances := self._loaded.instances) and instance in instances.buffers:
+            instance = instances.file.load(instances.buffers[instance], instances.definitions)
         config = dict(call.config)
         return {"config": config, "instance": instance, "seed": call.seed, "specifics": call.specifics}
 

@@ -32,7 +32,7 @@ from aparamils.targets.supervisor.messages import Order, Outcome
 from aparamils.targets.supervisor.scratch import OPTIONS_FILE, OUTPUT_FILE, WORK_FOLDER
 from aparamils.targets.supervisor.worker.inputs import MOST_HELD
 from aparamils.targets.supervisor.worker.records import Invocation, Source
-from aparamils.targets.template import Call, Template
+from aparamils.targets.template import ProgramCall, Template
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -145,7 +145,7 @@ class FunctionRunner(SupervisedRunner):
         )
         return Order(*limits, "", tuple(call), folder, options)
 
-    def _build_call(self, request: RunRequest) -> Call:
+    def _build_call(self, request: RunRequest) -> ProgramCall:
         """Words that tell this build from others. Files among them count by their content."""
         named, (instance, specifics) = self._target.build_arguments, request.instance
         values = {name: value for name, value in request.values.items() if name in named or "config" in named}
@@ -158,7 +158,7 @@ class FunctionRunner(SupervisedRunner):
         files = [instance] * ("instance" in named) + [
             value for value in values.values() if type(value) is str
         ]
-        return Call([Digests().of([repr(inputs)]), *files], {}, "", None)
+        return ProgramCall([Digests().of([repr(inputs)]), *files], {}, "", None)
 
     async def _build(self, request: RunRequest, slot: int, folder: str) -> Outcome:
         order = self._order(request, step_limits(self._target.build_cutoff), folder)._replace(measured=False)
