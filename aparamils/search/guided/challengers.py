@@ -1,7 +1,6 @@
 """Who races next: the user's starts, earlier incumbents, the model's best, or a chain's neighbour."""
 
 import math
-import random
 from collections import deque
 from collections.abc import Iterator
 
@@ -50,7 +49,6 @@ class Challengers:
     ) -> None:
         self._context, self._incumbents, self._model = context, incumbents, model
         self._schedule, self._simplifier, self._settings = schedule, simplifier, settings
-        self._random = random.Random(f"jumps {context.seed}")
         self._chains: deque[Series] = deque()
         self._simplifying = Series(simplifier.races())
         self._rematches: tuple[object, list[Configuration]] = None, []
@@ -63,7 +61,11 @@ class Challengers:
     def tell(self, run: Run) -> None:
         """Note the probe that saved most on the incumbent. The model may overlook what suits few instances."""
         costs, scorer = self._incumbents.costs, self._context.scorer
-        if scorer.cappable and scorer.solved(run.result) and len(self._context.history.results(run.configuration)) == 1:
+        if (
+            scorer.cappable
+            and scorer.solved(run.result)
+            and len(self._context.history.results(run.configuration)) == 1
+        ):
             row, k = costs[self._incumbents.best], costs.index.get(run.pair)
             if k is not None and row.complete[k]:
                 saving = (row.costs[k] - run.result.runtime) / (row.costs[row.complete].mean() + TINY)
@@ -86,8 +88,8 @@ class Challengers:
             return race
         if (race := self._from_the_model()) or schedule.phase > Phase.SEARCH:
             return race
-        if (race := self._jump()) or not schedule.is_race_due():
-            return race
+        if not schedule.is_race_due():
+            return None
         fastest, self._fastest = self._fastest, None
         return Race(fastest[1], self._settings.chain_margin) if fastest else self.from_a_chain()
 
@@ -121,8 +123,12 @@ class Challengers:
         if self._rematches[0] != state:
             self._rematches = state, [*incumbents.former[-2:], incumbents.baseline]
         waiting = self._rematches[1]
-        if waiting and (phase > Phase.SEARCH or waiting[-1] == incumbents.baseline or self._schedule.is_race_due()):
-            return Race(waiting.pop(), settings.final_margin if phase > Phase.SEARCH else settings.chain_margin)
+        if waiting and (
+            phase > Phase.SEARCH or waiting[-1] == incumbents.baseline or self._schedule.is_race_due()
+        ):
+            return Race(
+                waiting.pop(), settings.final_margin if phase > Phase.SEARCH else settings.chain_margin
+            )
         return None
 
     def _from_the_simplifier(self) -> Race | None:
@@ -141,10 +147,3 @@ class Challengers:
             return None
         challenger, model.challengers = model.challengers[0], []
         return Race(challenger, self._settings.model_margin)
-
-    def _jump(self) -> Race | None:
-        """Values that are each bad alone, and pay only together, would never be drawn from the model."""
-        if self._context.max_runs == 1 or self._random.random() >= self._settings.jump_share:
-            return None
-        jump = self._model.jump(self._incumbents.best)
-        return Race(jump, 0) if jump else None

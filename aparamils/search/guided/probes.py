@@ -52,10 +52,15 @@ class Probes:
     def jobs(self, count: int) -> Iterator[Job]:
         """Those of the model's proposals that would teach something new."""
         for configuration, response in self._model.probes(count):
-            for each, pair in self._options(configuration):
+            # Values that are each bad alone, and pay only together, would never be drawn from the model.
+            is_jump = self._context.max_runs > 1 and self._random.random() < self._settings.jump_share
+            jump = self._model.jump(self._incumbents.best) if is_jump else None
+            for each, pair in self._options(jump or configuration):
                 job = self._model.pruned(self._costs.job(each, pair, self._captime(response, pair.instance)))
                 known = self._context.history.known(job.key)
-                if self._context.history.is_new(job) and (not known or job.captime >= _LONGER * known.captime):
+                if self._context.history.is_new(job) and (
+                    not known or job.captime >= _LONGER * known.captime
+                ):
                     self._model.probes_taken += 1
                     yield job
                     break

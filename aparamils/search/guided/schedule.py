@@ -69,7 +69,7 @@ class Schedule:
         self._effort, self._runs = self._effort + effort, self._runs + 1
         if charged or configuration not in self._incumbents.members:  # their runs have a limit of their own
             self._charge(effort - charged if self.time_is_scarce or not charged else 0, is_probe=is_probe)
-        if not charged:  # a large cache must not decide how this budget is shared
+        if origin is Origin.STORED:  # a large cache must not decide how this budget is shared
             most = self._mean_effort * (self._incumbents.size + self._context.workers)
             self._credit = min(max(self._credit, -most), most)
 

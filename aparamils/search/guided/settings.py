@@ -14,7 +14,6 @@ class Settings:
     refit_shares: tuple[float, float] = (0.02, 0.12)
     effect_prior: float = 0.18
     exact_prior: float = 1.0
-    slope_prior: float = 0.15
     kernel_prior: float = 0.3
     kernel_prior_timed: float = 0.08
     kernel_axes: float = 14
@@ -24,7 +23,7 @@ class Settings:
     inducing_points: int = 64
     inducing_exact: int = 100
     away_prior: float = 0.03
-    stake_weight: float = 0.15
+    stake_weight: float = 0.4
     quality_quantile: float = 0.4
     hazard_prior: float = 0.25
     resolution: int = 241
@@ -37,8 +36,7 @@ class Settings:
     selected: int = 24
     climbs: int = 3
     caution: float = 0.3
-    change_price: float = 0.01
-    jump_share: float = 0.04
+    jump_share: float = 0.06
     design: int = 4
 
     cap_margins: tuple[float, float] = (0.2, 1.2)
@@ -46,13 +44,15 @@ class Settings:
     easy_biases: tuple[float, float] = (2.0, 0.25)
     runs_per_pair: int = 12
 
-    outliers: float = 0.003
     cap_floor: float = 0.1
     chain_margin: float = 0.5
     model_margin: float = 0.7
     final_margin: float = 2.0
     tolerance: float = 0.02
-    least_saving: float = 1.0
+    least_saving: float = 0.5
+    hangs: bool = True
+    penalised: bool = False
+    tried: bool = False
     trust: float = 0.5
 
     probe_shares: tuple[float, float] = (0.9, 0.5)

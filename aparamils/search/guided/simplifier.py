@@ -15,9 +15,9 @@ from aparamils.search.guided.settings import Settings
 from aparamils.search.strategy import Context
 from aparamils.space.configuration import Configuration
 
-_ERRORS, _MOST_LUCK = 2.0, 0.15
+_ERRORS, _MOST_LUCK = 2.0, 0.05
 """The incumbent won by luck too. So a simpler one may trail by these standard errors, up to this much."""
-_GAIN_SHARES = 0.002, 0.02
+_GAIN_SHARES = 0.001, 0.02
 """A quality has no natural zero, so its tolerance is a share of the gain: of an exact one, and of others."""
 _STEP = 0.01
 _MOST_CHANGES = 100
@@ -89,10 +89,15 @@ class Simplifier:
         gain, unit = max(0, self._incumbents.gain_over(self._baseline)), self._unit
         return _GAIN_SHARES[self._luck > 0] * gain / unit if unit else 0
 
+    @property
+    def _can_tell(self) -> bool:
+        """Whether a race resolves a loss of about the tolerance."""
+        return self._luck <= 1.6 * self._tolerance
+
     def _is_plausible(self, loss: float, deviation: float) -> bool:
         """Whether a predicted loss may be within the tolerance. If a race cannot tell, the model must."""
         left, luck = max(0, self._tolerance - self._spent), self._luck
-        return loss <= left + (max(_ERRORS * deviation, luck) if luck <= 2 * left else luck / 4)
+        return loss <= left + (max(_ERRORS * deviation, luck) if self._can_tell else 0)
 
     def _try(self, simpler: Configuration, least_pairs: int) -> Generator[Race, None, bool]:
         """Where the model expects a loss that only luck could hide, the simpler one gets no allowance."""
@@ -101,7 +106,7 @@ class Simplifier:
             return True
         settings, rank, is_plausible = self._settings, self._incumbents.rank, self._is_plausible(loss, 0)
         left = max(0, self._tolerance - self._spent)
-        allowed = left + luck if is_plausible or luck <= 2 * self._tolerance else 0
+        allowed = left + luck if is_plausible or self._can_tell else 0
         margin = settings.final_margin if is_plausible else settings.chain_margin
         allowance = allowed * unit + math.ulp(rank(before).score.cost)
         yield (race := Race(simpler, margin, allowance=allowance, least_pairs=least_pairs))

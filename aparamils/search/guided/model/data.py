@@ -65,6 +65,7 @@ class TrainingData:
         self.count = 0
         """All runs seen, those that have left the window too."""
         self.solved = False
+        self._p = settings.penalised
 
     def add(self, run: Run) -> None:
         (configuration, pair, result, origin), scorer = run, self._scorer
@@ -74,7 +75,7 @@ class TrainingData:
         cost = scorer.cost(result, pair.instance) if scorer.solved(result) else math.inf
         self.solved |= cost < math.inf
         if scorer.timed and result.status is Status.TIMEOUT:
-            cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff else 1)
+            cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff and self._p else 1)
         instance = self.instances.setdefault((pair.instance, key[1]), len(self.instances))
         if scorer.solved(result) and not scorer.timed:
             self._curves[instance].add(result)

@@ -89,7 +89,7 @@ class Learner:
     def _failure_chances(self, table: Table, costs: Sample, noise: float) -> tuple[Floats, Floats]:
         """A run tells of hangs only if its cap left ample room for the time that was predicted."""
         expected, failed = np.full(len(table.cost), _LEAST_SURPRISE), table.failed
-        if self._scenario.scorer.timed and self._noisy:
+        if self._scenario.scorer.timed and self._noisy and self._settings.hangs:
             room = np.log(table.captime[costs.runs]) - self._models["cost"].fitted
             expected[costs.runs] += survival(room / noise)
             failed = failed | table.timed_out

@@ -40,32 +40,19 @@ class Proposer:
         self._surrogate, self._situation, self._settings, self._rng = surrogate, situation, settings, rng
         self._encoding = surrogate.cost.encoding
         cautions = np.repeat(_CAUTIONS, 1 + len(surrogate.limits) + bool(surrogate.versus)) * settings.caution
-        self._optima = self._draw(surrogate.reference, 0 * cautions, cautions)[0]
+        self._optima = self._draw(surrogate.reference, 0 * cautions, cautions)
         self._expected, self._surrogate = surrogate, surrogate.with_drawn_risks(rng)
 
     def by_thompson_sampling(self, count: int) -> tuple[Ints, Ints]:
-        """Probes, each the best of a pool under one draw from the posterior (Thompson, 1933); challengers."""
-        surrogate, settings = self._surrogate, self._settings
-        temperatures = self._rng.uniform(0.6, 1.4, max(count, _DRAWS)) * settings.temperature
-        rows, weights = self._draw(self._optima[0], temperatures, 0 * temperatures)
-        pool = distinct(
-            np.vstack([self._optima, surrogate.reference, self._held(self._situation.tried), rows])
-        )
-        elites = pool[np.argsort(surrogate.cost.mean(pool) + surrogate.risk(pool))[:_ELITES]]
-        pool = distinct(np.vstack([pool, self._mutants(elites, _POOL)]))
-        drawn = surrogate.cost.features(pool)[0] @ weights + surrogate.risk(pool)[:, None]
-        best = pool[drawn.argmin(axis=0)]
-        # A draw's own row also tries values that the model has no features for yet.
-        own = np.ones(rows.shape[1], bool)
-        own[list(surrogate.cost.columns)] = False
-        probes = self._encoding.legalise(np.where(own, rows, best), best, self._rng)
-        return probes[:count], self._challengers(pool)
+        """Probes, each the optimum of one draw from the posterior (Thompson, 1933); and challengers."""
+        # Under noise, a tried row that the model rates best owes that to its own luck.
+        draws = self._draws(count)
+        return draws, self._challengers(np.vstack([self._optima, self._held(self._situation.tried), draws]) if self._settings.tried else self._optima)
 
     def by_expected_improvement(self, count: int, *, noisy: bool) -> tuple[Ints, Ints]:
         """The same, where a run is exact or there are several responses."""
         surrogate, situation, members = self._surrogate, self._situation, len(self._situation.incumbents)
-        temperatures = self._rng.uniform(0.6, 1.4, max(count * noisy, _DRAWS)) * self._settings.temperature
-        draws = self._draw(self._optima[0], temperatures, 0 * temperatures)[0]
+        draws = self._draws(max(count * noisy, _DRAWS))
         known = Acquisition(surrogate, np.vstack([situation.incumbents, situation.tried]))
         is_feasible = (known.feasibility > _SURELY_FEASIBLE) & bool(members)
         feasible = np.flatnonzero(is_feasible | (np.arange(len(is_feasible)) < members))
@@ -85,14 +72,7 @@ class Proposer:
         """Rows that are predicted to beat the incumbents: with the usual caution, with none and with more."""
         surrogate, incumbents = self._expected, self._situation.incumbents
         outlook, known = Acquisition(surrogate, pool), Acquisition(surrogate, incumbents)
-        changes = (pool != self._encoding.baseline).sum(axis=1) - (
-            surrogate.reference != self._encoding.baseline
-        ).sum()
-        shift = (
-            outlook.risk
-            - surrogate.risk(surrogate.reference[None])
-            + self._settings.change_price * surrogate.cost.noise * changes
-        )
+        shift = outlook.risk - surrogate.risk(surrogate.reference[None])
         shifts = (shift + each * outlook.cost.deviation for each in _CAUTIONS * self._settings.caution)
         gains = np.array([outlook.improvement(known.points, TINY, each) for each in shifts])
         return np.asarray(pool[gains.argmax(axis=1)][gains.max(axis=1) > TINY])
@@ -125,11 +105,15 @@ class Proposer:
             chosen += (assumed := [int(scores.argmax())])
         return rows[chosen]
 
-    def _draw(self, centre: Ints, temperatures: Floats, cautions: Floats) -> tuple[Ints, Floats]:
-        """The optimum of the parameters' own effects under each draw, and the cost's drawn weights.
+    def _draws(self, count: int) -> Ints:
+        temperatures = self._rng.uniform(0.6, 1.4, count) * self._settings.temperature
+        return self._draw(self._optima[0], temperatures, 0 * temperatures)
 
-        A temperature of 1 gives a true draw, and 0 the posterior mean. A value must beat the baseline's by
-        `cautions` deviations. Each draw weighs the responses in its own way, so that together they span the
+    def _draw(self, centre: Ints, temperatures: Floats, cautions: Floats) -> Ints:
+        """The optimum of the parameters' own effects under each draw.
+
+        A temperature of 1 gives a true draw, and 0 the posterior mean. A value's effect counts
+        as `cautions` deviations higher. Each draw weighs the responses in its own way, so that together they span the
         trade-offs (Knowles, 2006).
         """
         surrogate, encoding, rng, count = self._surrogate, self._encoding, self._rng, len(temperatures)
@@ -144,10 +128,7 @@ class Proposer:
                 axis = encoding.axes[index]
                 effects = axis.basis @ weights[span] + axis.distance[:, None] * weights[0]
                 if cautions.any():
-                    effects += (
-                        np.linalg.norm((axis.basis - axis.basis[axis.baseline]) @ root[span], axis=1)[:, None]
-                        * cautions
-                    )
+                    effects += np.linalg.norm(axis.basis @ root[span], axis=1)[:, None] * cautions
                 risks = surrogate.risks[encoding.offsets[index] :][: len(axis.values), None]
                 tables[index] = tables.get(index, risks) + effects * scale
         _credit_parents(encoding, tables, centre)
@@ -161,7 +142,7 @@ class Proposer:
         if chances.any():
             counts = rng.binomial(min(reach, int(chances.sum())), 1 / 3, count) * (temperatures > 0)
             rows = self._without_risks(encoding.mutate(rows, counts, chances, rng), rows)
-        return self._held(encoding.legalise(rows, centre, rng)), weights
+        return self._held(encoding.legalise(rows, centre, rng))
 
     def _without_risks(self, rows: Ints, parents: Ints) -> Ints:
         """A value that always fails never gets an effect, so random changes must avoid it by its risk."""

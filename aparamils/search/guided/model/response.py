@@ -1,6 +1,6 @@
 """The model of one response, such as the cost or a constrained metric.
 
-    response = parameters' effects + their change with the instance + kernel + instance effect + noise
+    response = parameters' effects + kernel + instance effect + noise
 
 Every term's prior variance is learned (automatic relevance determination; MacKay, 1992). So the same model
 is additive where a few of many parameters decide, and a Gaussian process where the space is small.
@@ -15,12 +15,12 @@ from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.data import Sample
 from aparamils.search.guided.model.encoding import Encoding
 from aparamils.search.guided.model.kernel import Block, Kernel
-from aparamils.search.guided.model.regression import Fit, linearise, regress, survival
+from aparamils.search.guided.model.regression import Fit, linearise, regress
 from aparamils.search.guided.settings import Settings
 
 Term = tuple[str, int]
-"""An axis's own "effect", its "slope" along the instances' factor, or the "kernel"."""
-_KERNEL_AXES, _SLOPE_AXES = 14, 8
+"""An axis's own "effect", or the "kernel"."""
+_KERNEL_AXES = 14
 _MOST_FEATURES = 320
 _MOST_GROWTH = 300.0
 _NOISE_PRIORS = {"exact": (0.05, 1), "timed": (0.6, 8), "other": (0.3, 2)}
@@ -31,7 +31,7 @@ _SPREAD_PRIOR = (0.8, 3)
 
 @dataclass(frozen=True)
 class Posterior:
-    """The response on an instance that is typical of those that carry the objective."""
+    """What a fit believes of one response."""
 
     encoding: Encoding
     columns: dict[int, slice]
@@ -66,7 +66,6 @@ class ResponseModel:
             "effect": settings.effect_prior
             if noisy
             else max(settings.effect_prior, settings.exact_prior / math.sqrt(max(4, count))),
-            "slope": settings.slope_prior,
             "kernel": kernel * min(1, settings.kernel_axes / count),
         }
         self._away = settings.away_prior * noisy * min(1, 30 / count)
@@ -83,8 +82,7 @@ class ResponseModel:
     def fit(self, sample: Sample, inducing: Ints, rounds: int, log_stakes: Floats | None = None) -> Posterior:
         """Each round is one Newton step for the weights, and one step for the hyperparameters.
 
-        The first inducing point is the incumbent. `log_stakes` say how much each instance counts in the
-        objective, where the model's own estimate should not.
+        `log_stakes` say how much each instance counts in the objective, where the model's estimate should not.
         """
         settings, encoding, levels = self._settings, self._encoding, sample.levels
         guess, effects = self._first_guess(sample)
@@ -101,20 +99,13 @@ class ResponseModel:
                 effects if self._timed else 0 * effects if sample.units is None else np.log(sample.units)
             )
         log_stakes = np.resize(log_stakes, len(effects))
-        factor = _factor(log_stakes, np.unique(sample.instance))[sample.instance]
-        sloped = leaders[:_SLOPE_AXES] if settings.slope_prior and factor.any() else []
-        # Slopes are zero at the incumbent, so that an instance's effect is the incumbent's response there.
-        slopes = [
-            (encoding.axes[a].basis[levels[:, a]] - encoding.axes[a].basis[inducing[0, a]]) * factor[:, None]
-            for a in sloped
-        ]
         relevance = np.exp(
             settings.stake_weight
             * np.clip(log_stakes[sample.instance] - log_stakes[sample.instance].mean(), -2, 2)
         )
 
         additive = _additive(encoding, levels, axes)
-        terms = [*(("effect", axis) for axis in axes), ("kernel", 0), *(("slope", axis) for axis in sloped)]
+        terms = [*(("effect", axis) for axis in axes), ("kernel", 0)]
         prior_mean = self._away * additive[0][:, 0] + sample.y.mean()
         skewed = self._noisy and sample.units is None
         for _ in range(rounds):
@@ -122,7 +113,7 @@ class ResponseModel:
                 encoding, {b: precision + self._log_precisions.get(b, 0) for b in blocks}, inducing
             )
             local = kernel.features(kernel.embed(levels))
-            parts = [*additive, local, *slopes]
+            parts = [*additive, local]
             design, widths = np.hstack(parts), [part.shape[1] for part in parts]
             variances = [self._prior(term) * self._growth.get(term, 1) for term in terms]
             priors, ends = (
@@ -133,25 +124,17 @@ class ResponseModel:
 
             sigma = np.sqrt(self._noise**2 + kernel_variance * np.maximum(1 - (local**2).sum(axis=1), 0))
             residual, weight, _ = linearise((sample.y - guess) / sigma, sample.censored, skewed=skewed)
-            inlier = np.ones(len(guess))
-            if settings.outliers and self._posterior:
-                chance = survival((sample.y - guess) / sigma)
-                inlier = np.where(sample.censored, chance / (chance + settings.outliers) + 1e-3, 1)
-            weight = weight * inlier
             y, precisions = guess + sigma * residual - prior_mean, weight * relevance / relevance.mean()
             fit = regress(design, y, precisions / sigma**2, sample.instance, priors, self._spread)
             guess = prior_mean + design @ fit.mean + fit.effects[sample.instance]
 
             squares = linearise((sample.y - guess) / sigma, sample.censored, skewed=skewed).square
-            squares = squares * inlier + 1 - inlier
             self._learn_variances(fit, priors, terms, ends, squares)
             if blocks:
                 moments = np.outer(fit.mean[span], fit.mean[span]) + fit.root[span] @ fit.root[span].T
                 self._learn_length_scales(blocks, kernel.gradient(moments / kernel_variance))
 
         columns = {axis: slice(ends[k + 1], ends[k + 2]) for k, axis in enumerate(axes)}
-        # The factor is zero where the objective's weight lies, so predictions need no slopes.
-        fit = fit._replace(mean=fit.mean[: span.stop], root=fit.root[: span.stop])
         fit.mean[:2] += self._away, sample.y.mean()
         importance = np.zeros(len(encoding.axes))
         importance[axes] = [np.var(encoding.axes[axis].basis @ fit.mean[columns[axis]]) for axis in axes]
@@ -177,7 +160,10 @@ class ResponseModel:
         """All, since an untried one is the most uncertain. Of too many, the strongest and most promising."""
         encoding, levels = self._encoding, sample.levels
         free: list[int] = np.flatnonzero(encoding.sizes > 1).tolist()
-        if len(free) <= _MOST_FEATURES and sum(encoding.axes[a].basis.shape[1] for a in free) <= _MOST_FEATURES:
+        if (
+            len(free) <= _MOST_FEATURES
+            and sum(encoding.axes[a].basis.shape[1] for a in free) <= _MOST_FEATURES
+        ):
             return free
         varied: list[int] = np.flatnonzero((levels != encoding.baseline).any(axis=0)).tolist()
         widths = np.array([encoding.axes[axis].basis.shape[1] for axis in varied])
@@ -222,14 +208,6 @@ class ResponseModel:
             self._log_precisions[block] = value + 0.4 * math.tanh(
                 (slope - value / self._settings.scale_variance) / 1.5
             )
-
-
-def _factor(log_stakes: Floats, seen: Ints) -> Floats:
-    """Each instance's hardness, in deviations from that of the instances that carry the objective."""
-    hardness = np.clip((log_stakes - log_stakes[seen].mean()) / (log_stakes[seen].std() + 1 / 2), -2, 2)
-    return np.asarray(
-        hardness - np.average(hardness[seen], weights=np.exp(log_stakes[seen] - log_stakes[seen].max()))
-    )
 
 
 def _pooled(squares: float, count: float, deviation: float, worth: float) -> float:
