@@ -15,16 +15,11 @@ from .figures import Figure, Results, by_problem
 from .trials import Outcome, Trial, run_trial
 
 OFF: dict[str, Any] = {
-    **dict.fromkeys(["local_prior", "local_prior_timed", "exact_prior", "away_prior", "hard_weight"], 0),
-    "skewed_noise": False,
-    **dict.fromkeys(["failure_stake", "selected"], 0),
-    "pending_aware": False,
-    **dict.fromkeys(["caution", "jump_share", "cap_ceiling", "cap_floor"], 0),
-    "easy_biases": [0, 0],
-    **dict.fromkeys(["tolerance", "traps", "repairs"], 0),
-    "urgent_gain": 99,
-    "cover_shares": [0, 0],
-    "final_share": 0,
+    **dict.fromkeys(["kernel_prior_timed", "away_prior", "stake_weight", "caution", "jump_share"], 0),
+    **dict.fromkeys(["cap_ceiling", "tolerance", "trust", "waves", "final_share", "simplify_share"], 0),
+    **dict.fromkeys(["learns_hangs", "chains"], False),
+    **dict.fromkeys(["easy_biases", "cover_shares"], (0, 0)),
+    **dict.fromkeys(["least_saving", "urgent_gain"], 9999),
 }
 _SHARE = 0.25
 

@@ -13,8 +13,8 @@ from .trials import run_trial
 _PROBLEMS = {"families": 9, "timeouts": 3, "solvers": 3, "terrains": 6}
 """How many of each row are instances."""
 _SETTINGS = [
-    *("main_prior", "local_prior_timed", "hard_weight", "temperature", "caution", "jump_share", "cap_floor"),
-    *("race_margin", "favourite_margin", "final_margin", "urgent_gain", "incumbent_effort", "final_share"),
+    *("effect_prior", "kernel_prior_timed", "stake_weight", "temperature", "caution", "jump_share", "trust"),
+    *("chain_margin", "model_margin", "final_margin", "urgent_gain", "incumbent_effort", "final_share"),
 ]
 _FACTOR = 2.5
 """By which a setting may rise or fall."""

@@ -115,7 +115,7 @@ class Schedule:
         ):
             trials = size + count * min(size, REVERSION_PAIRS) + 2 * (context.workers - 1)
             last = min(trials * share, settings.simplify_share)
-        runs = max(settings.final_races * size, 3 * context.workers) + 2
+        runs = max(size, 3 * context.workers) + 2
         final = max(settings.final_share, runs * share) if context.max_runs > 1 else 0
         if 1 - progress < last:
             return Phase.SIMPLIFY

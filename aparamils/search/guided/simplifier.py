@@ -40,12 +40,14 @@ class Simplifier:
         """The incumbent that the last pass ended with."""
 
     def races(self) -> Iterator[Race]:
-        """One pass: many changes at once, by bisection; then each that is left, which measures its worth."""
-        steps = self._eliminations()
-        at = len(steps) - 1
+        """One pass: many changes at once, or fewer if that fails; then each alone, which measures its worth."""
+        steps, back = self._eliminations(), 1 / 2
         while steps:
-            steps = steps[at + 1 :] if (yield from self._try(steps[at], 0)) else steps[:at]
-            at = len(steps) * 2 // 3
+            at = max(0, len(steps) - math.ceil(back))
+            if (yield from self._try(steps[at], 0)):
+                steps, back = steps[at + 1 :], 1 / 2
+            else:
+                steps, back = steps[:at], back * 2
         tried = set[Configuration]()
         while self._size(self._incumbent) <= _MOST_CHANGES and (
             others := [c for c in reversions(self._space, self._incumbent, self._baseline) if c not in tried]
@@ -126,7 +128,7 @@ class Simplifier:
         if surrogate is None:
             return []
         row = encoding.encode(self._incumbent)
-        start = Acquisition(surrogate, row[None])
+        start, lost = Acquisition(surrogate, row[None]), 0.0
         while len(changed := np.flatnonzero(row != encoding.baseline)):
             groups = np.array_split(changed, len(changed) if len(changed) <= _MOST_CHANGES else 10)
             rows = np.tile(row, (len(groups), 1))
@@ -135,7 +137,10 @@ class Simplifier:
             outlook = Acquisition(surrogate, rows := encoding.legalise(rows, row, np.random.default_rng(0)))
             losses = outlook.cost.mean + outlook.risk - start.cost.mean - start.risk
             losses[(outlook.feasibility < start.feasibility / 2) | (rows == row).all(axis=1)] = np.inf
-            if not self._is_plausible(losses[best := losses.argmin()], outlook.cost.deviation[best]):
+            best = losses.argmin()
+            # Small predicted losses add up although none is real. If a race can tell, it is asked.
+            if not self._is_plausible(losses[best] - lost * self._can_tell, outlook.cost.deviation[best]):
                 break
+            lost = losses[best]
             steps.append(row := rows[best].copy())
         return list(filter(None, encoding.decode(steps, self._incumbent)))

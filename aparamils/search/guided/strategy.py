@@ -188,7 +188,10 @@ class Guided:
         """Until both have run on every pair, the runs of others count too, through the model."""
         model, handicap = self._model, 0.0
         if unseen := 1 - len(self._incumbents.finished) / self._context.max_runs:
-            handicap = unseen * model.gain(challenger, rival, self._settings.trust)
+            # Their own runs show the gain once more, but seldom a rare failure.
+            handicap = unseen * model.gain(
+                challenger, rival, (self._settings.trust, 1 + self._settings.trust)
+            )
         if self._schedule.phase is Phase.SIMPLIFY:
             handicap += self._simplifier.handicap(challenger, rival)
         return model.worth(handicap, rival) if handicap else 0

@@ -29,9 +29,7 @@ class Curves:
             return None
         last = max(self._curves[0])
         for step in self._curves[0]:
-            leaders = self._curves[
-                : max(1, round(settings.leading_curves * (1 - step / last) ** settings.narrowing))
-            ]
+            leaders = self._curves[: max(1, round(settings.leading_curves * (1 - step / last) ** 2))]
             if settings.grace * last <= step <= last * 2 / 3 and all(step in each for each in leaders):
                 thresholds[step] = max(each[step] for each in leaders)
         return Pruning(self._sign, thresholds)

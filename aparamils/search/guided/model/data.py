@@ -23,6 +23,8 @@ _WINDOW, _MOST_CELLS = 4000, 10**7
 """The most runs that are kept, and the most values in all of them. Both bound the time of a fit."""
 _SHORTEST = 1e-4
 _FARTHEST = 8
+_LINEAR_SHARE = 0.4
+"""Qualities are linear up to this quantile of their excess over the best, and logarithmic beyond."""
 _STRETCH = 1.5
 """Gives other responses about the spread that log times have, so that the same priors serve."""
 
@@ -65,7 +67,6 @@ class TrainingData:
         self.count = 0
         """All runs seen, those that have left the window too."""
         self.solved = False
-        self._p = settings.penalised
 
     def add(self, run: Run) -> None:
         (configuration, pair, result, origin), scorer = run, self._scorer
@@ -75,7 +76,7 @@ class TrainingData:
         cost = scorer.cost(result, pair.instance) if scorer.solved(result) else math.inf
         self.solved |= cost < math.inf
         if scorer.timed and result.status is Status.TIMEOUT:
-            cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff and self._p else 1)
+            cost = result.captime * (scorer.objective.penalty if result.captime >= scorer.cutoff else 1)
         instance = self.instances.setdefault((pair.instance, key[1]), len(self.instances))
         if scorer.solved(result) and not scorer.timed:
             self._curves[instance].add(result)
@@ -105,9 +106,8 @@ class TrainingData:
 class Table:
     """Examples as arrays, oldest first. One wrong answer makes failures of all a configuration's runs."""
 
-    def __init__(self, examples: list[Example], wrong: set[str], quantile: float) -> None:
+    def __init__(self, examples: list[Example], wrong: set[str]) -> None:
         self._results = [example.result for example in examples]
-        self._quantile = quantile
         self.levels: Ints = np.array([example.levels for example in examples])
         self.instance: Ints = np.array([example.instance for example in examples])
         self.cost: Floats = np.array([math.inf if e.configuration in wrong else e.cost for e in examples])
@@ -145,7 +145,7 @@ class Table:
                 np.nan_to_num(sizes) * np.clip(own @ np.log(excess[above]) / (own @ own + 10), 0, 1)
             )
         excess = excess / units[self.instance]
-        unit = max(float(np.quantile(excess[above], self._quantile)), 1 / LARGEST)
+        unit = max(float(np.quantile(excess[above], _LINEAR_SHARE)), 1 / LARGEST)
         return self.sample(_STRETCH * (np.log(excess + unit) - math.log(unit)), units * unit / _STRETCH)
 
     def metric(self, name: str) -> Floats:

@@ -16,6 +16,7 @@ from aparamils.search.guided.model.response import Posterior, ResponseModel
 from aparamils.search.guided.settings import Settings
 
 _LOGARITHMIC = ("runtime", "wallclock", "runlength", "speedup")
+_INDUCING_NOISY, _INDUCING_EXACT = 64, 100
 _FULL_KERNEL_RUNS = 300
 """Beyond these the kernel has fewer inducing points, so that a fit stays quick."""
 _SURPRISE, _LEAST_SURPRISE = 0.05, 0.002
@@ -81,7 +82,7 @@ class Learner:
         if table.failed.any() and not self._noisy:  # regions fail too, and not only single values
             latest = distinct(table.levels[::-1])[: len(inducing) + int(table.failed.sum())]
             sample = table.sample(np.where(table.failed, 1.0, -1.0), np.ones(1))
-            limits.append((respond("failure", sample, latest[: self._settings.inducing_exact]), 0))
+            limits.append((respond("failure", sample, latest[:_INDUCING_EXACT]), 0))
         suspicions, rates = self._failure_chances(table, costs, cost.noise)
         risks = suspicions * np.log1p(stake * rates / (1 - rates))
         return Surrogate(cost, versus, limits, suspicions, risks, incumbents[0], worst), inducing
@@ -89,7 +90,7 @@ class Learner:
     def _failure_chances(self, table: Table, costs: Sample, noise: float) -> tuple[Floats, Floats]:
         """A run tells of hangs only if its cap left ample room for the time that was predicted."""
         expected, failed = np.full(len(table.cost), _LEAST_SURPRISE), table.failed
-        if self._scenario.scorer.timed and self._noisy and self._settings.hangs:
+        if self._scenario.scorer.timed and self._noisy and self._settings.learns_hangs:
             room = np.log(table.captime[costs.runs]) - self._models["cost"].fitted
             expected[costs.runs] += survival(room / noise)
             failed = failed | table.timed_out
@@ -99,7 +100,7 @@ class Learner:
 
     def _inducing_points(self, table: Table, costs: Sample, incumbents: Ints) -> Ints:
         """The incumbents, the best runs and the latest."""
-        most = self._settings.inducing_points if self._noisy else self._settings.inducing_exact
+        most = _INDUCING_NOISY if self._noisy else _INDUCING_EXACT
         count = max(most // 2, int(most * min(1.0, _FULL_KERNEL_RUNS / len(costs.y))))
         typical = np.bincount(costs.instance, costs.y) / np.bincount(costs.instance).clip(1)
         best = distinct(costs.levels[np.argsort(costs.y - typical[costs.instance], kind="stable")])

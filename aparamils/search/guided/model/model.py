@@ -29,9 +29,11 @@ from aparamils.space.configuration import Configuration, Value
 
 _DUTY = 0.04
 """With several workers, the share of one's time that fits may take."""
-_MOST_PENDING, _NOISY_RESOLUTION, _RANDOM_TRIES = 64, 41, 8
-_FAILURE_STAKE = 20.0
-"""How many ordinary runs a failure is taken to cost, where no penalty says so."""
+_NOISY_RESOLUTION, _EXACT_RESOLUTION = 41, 241
+"""The levels of a range."""
+_FIRST_FIT, _MOST_PENDING, _RANDOM_TRIES = 4, 64, 8
+_FAILURE_STAKE, _MOST_STAKE = 20.0, 400.0
+"""How many ordinary runs a failure is taken to cost: where no penalty says so, and at most."""
 _thread_pools = cache(ThreadpoolController)
 
 
@@ -59,7 +61,7 @@ class Model:
         self.encoding = Encoding(
             context.scenario.search_space,
             incumbents.baseline,
-            _NOISY_RESOLUTION if noisy else settings.resolution,
+            _NOISY_RESOLUTION if noisy else _EXACT_RESOLUTION,
         )
         self._rng, self._fit_rng = np.random.default_rng(random.Random(context.seed).getrandbits(64)).spawn(2)
         self._learner = Learner(context.scenario, self.encoding, settings, noisy=noisy)
@@ -129,7 +131,7 @@ class Model:
             # BLAS threads spin while they wait, which would take the targets' cores.
             with _thread_pools().limit(limits=1, user_api="blas"):
                 if givens:
-                    table = Table(examples, wrong, self._settings.quality_quantile)
+                    table = Table(examples, wrong)
                     surrogate, tried = self._learner.fit(table, incumbents, *givens)
                 elif last:
                     surrogate, tried = last[:2]
@@ -199,10 +201,12 @@ class Model:
             )
         )
 
-    def gain(self, challenger: Configuration, rival: Configuration, trust: float = 1) -> float:
-        """What the challenger is predicted to gain, in the response. Its risk of failing counts in full."""
+    def gain(
+        self, challenger: Configuration, rival: Configuration, weights: tuple[float, float] = (1, 1)
+    ) -> float:
+        """What the challenger is predicted to gain. The weights are of the response and of the risk."""
         (own, own_risk), (theirs, their_risk) = self._predict(challenger), self._predict(rival)
-        return trust * (theirs - own) + their_risk - own_risk
+        return weights[0] * (theirs - own) + weights[1] * (their_risk - own_risk)
 
     def worth(self, gain: float, rival: Configuration) -> float:
         """What a gain in the response comes to in the objective, beside that rival."""
@@ -276,7 +280,7 @@ class Model:
     def _runs_between_fits(self) -> int:
         """Fits grow dearer with the data, and each further run changes less."""
         count, (early, late) = self.data.count, self._settings.refit_shares
-        least = self._settings.design if not self.surrogate else 6 if self._noisy else 1
+        least = _FIRST_FIT if not self.surrogate else 6 if self._noisy else 1
         return int(
             max(
                 least,
@@ -300,11 +304,7 @@ class Model:
         scorer, row = self._context.scorer, self._costs[self._incumbents.best]
         solved = row.costs[row.complete & ~row.failed]
         if scorer.cappable and len(solved) and scorer.failure_cost < math.inf:
-            return (
-                min(scorer.failure_cost / (float(solved.mean()) + TINY), 5 * _FAILURE_STAKE)
-                if self._noisy
-                else 1
-            )
+            return min(scorer.failure_cost / (float(solved.mean()) + TINY), _MOST_STAKE) if self._noisy else 1
         return _FAILURE_STAKE if self._noisy else 1
 
     def _log_stakes(self) -> Floats | None:

@@ -10,10 +10,12 @@ from aparamils.search.guided.model.acquisition import Acquisition, Surrogate, un
 from aparamils.search.guided.model.encoding import Encoding, distinct, row_keys
 from aparamils.search.guided.settings import Settings
 
-_DRAWS, _POOL, _ELITES = 24, 160, 6
-"""The local search: its starts, the mutants in each round, and their parents."""
+_DRAWS, _ROUNDS, _POOL, _ELITES = 24, 3, 160, 6
+"""The local search: its starts, its rounds, the mutants in each round, and their parents."""
 _CAUTIONS = np.array([1, 0, 2.5])
 """Multiples of the usual caution, one for each challenger."""
+_SPARSITY = 3
+"""Where the model cannot hold all parameters, few matter, so a change needs this many times the caution."""
 _SURELY_FEASIBLE = 0.9
 _MOST_PARENT_VALUES = 64
 
@@ -46,8 +48,7 @@ class Proposer:
     def by_thompson_sampling(self, count: int) -> tuple[Ints, Ints]:
         """Probes, each the optimum of one draw from the posterior (Thompson, 1933); and challengers."""
         # Under noise, a tried row that the model rates best owes that to its own luck.
-        draws = self._draws(count)
-        return draws, self._challengers(np.vstack([self._optima, self._held(self._situation.tried), draws]) if self._settings.tried else self._optima)
+        return self._draws(count), self._challengers(self._optima)
 
     def by_expected_improvement(self, count: int, *, noisy: bool) -> tuple[Ints, Ints]:
         """The same, where a run is exact or there are several responses."""
@@ -63,7 +64,7 @@ class Proposer:
             lambda rows: _promise(Acquisition(surrogate, rows), front),
             np.vstack([self._optima, draws[:_DRAWS], self._mutants(elites, _POOL + count * (not noisy))]),
         )
-        chosen = self._select(pool[:_POOL], front, min(count, self._settings.selected))
+        chosen = self._select(pool[:_POOL], front, min(count, _DRAWS))
         probes = np.vstack([chosen, draws]) if noisy else distinct(np.vstack([chosen, pool]))
         others = [self._optima, self._held(situation.tried), pool[:_POOL]]
         return probes[:count], self._challengers(np.vstack(others)) if noisy else probes[:0]
@@ -81,7 +82,7 @@ class Proposer:
         """Local search from these rows. Gives the new ones that it met, by falling score."""
         seen = row_keys(np.vstack([self._situation.spent, self._situation.pending]))
         pool, scores = rows[:0], np.zeros(0)
-        for _ in range(self._settings.climbs):
+        for _ in range(_ROUNDS):
             if len(pool):
                 rows = self._mutants(pool[:_ELITES], _POOL)
             rows = distinct(rows[~np.isin(row_keys(rows), seen)])
@@ -121,6 +122,7 @@ class Proposer:
         responses = [(limited, rng.lognormal(-1 / 2, 1, count)) for limited, _ in surrogate.limits]
         responses += [*([(surrogate.versus, share)] if surrogate.versus else []), (surrogate.cost, 1 - share)]
         tables: dict[int, Floats] = {}  # an axis's levels as rows, and the draws as columns
+        is_sparse = len(surrogate.cost.columns) < (encoding.sizes > 1).sum()
         for posterior, scale in responses:
             mean, root = posterior.fit[:2]
             weights = mean[:, None] + root @ rng.standard_normal((root.shape[1], count)) * temperatures
@@ -128,26 +130,23 @@ class Proposer:
                 axis = encoding.axes[index]
                 effects = axis.basis @ weights[span] + axis.distance[:, None] * weights[0]
                 if cautions.any():
-                    effects += np.linalg.norm(axis.basis @ root[span], axis=1)[:, None] * cautions
+                    basis = _SPARSITY * (axis.basis - axis.basis[axis.baseline]) if is_sparse else axis.basis
+                    effects += np.linalg.norm(basis @ root[span], axis=1)[:, None] * cautions
                 risks = surrogate.risks[encoding.offsets[index] :][: len(axis.values), None]
                 tables[index] = tables.get(index, risks) + effects * scale
         _credit_parents(encoding, tables, centre)
         # The trust region: in a large space a draw changes only so many parameters.
         rows, reach = np.tile(centre, (count, 1)), self._settings.free_parameters
         for index, table in tables.items():
-            is_free = (rng.random(count) < reach / len(tables)) | (temperatures == 0)
+            is_free = (rng.random(count) < reach / len(centre)) | (temperatures == 0)
             rows[is_free, index] = table.argmin(axis=0)[is_free]
-        chances = (encoding.sizes > 1).astype(float)
-        chances[list(tables)] = 0
-        if chances.any():
-            counts = rng.binomial(min(reach, int(chances.sum())), 1 / 3, count) * (temperatures > 0)
-            rows = self._without_risks(encoding.mutate(rows, counts, chances, rng), rows)
+        if is_sparse:  # the other axes are screened with random values
+            others = np.setdiff1d(np.arange(len(centre)), list(tables))
+            is_free = (rng.random((count, len(others))) < reach / len(centre)) & (temperatures > 0)[:, None]
+            levels = rng.integers(encoding.sizes[others], size=is_free.shape)
+            is_free &= surrogate.risks[levels + encoding.offsets[others]] < 1
+            rows[:, others] = np.where(is_free, levels, encoding.baseline[others])
         return self._held(encoding.legalise(rows, centre, rng))
-
-    def _without_risks(self, rows: Ints, parents: Ints) -> Ints:
-        """A value that always fails never gets an effect, so random changes must avoid it by its risk."""
-        risks = self._surrogate.risks[rows + self._encoding.offsets]
-        return np.where(self._rng.random(rows.shape) < np.exp(-2 * risks), rows, parents)
 
     def _mutants(self, parents: Ints, count: int) -> Ints:
         parents = parents[self._rng.integers(len(parents), size=count)]

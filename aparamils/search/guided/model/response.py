@@ -21,12 +21,16 @@ from aparamils.search.guided.settings import Settings
 Term = tuple[str, int]
 """An axis's own "effect", or the "kernel"."""
 _KERNEL_AXES = 14
+_KERNEL_PRECISION = 12.0
+"""The sum of the kernel's inverse squared length scales, before any run."""
 _MOST_FEATURES = 320
 _MOST_GROWTH = 300.0
 _NOISE_PRIORS = {"exact": (0.05, 1), "timed": (0.6, 8), "other": (0.3, 2)}
 """A deviation, and how many runs it is worth."""
+_PRIOR_RUNS = 100
+"""Beyond these it fades, or a quiet target would seem noisy for thousands of runs."""
 _SPREAD_PRIOR = (0.8, 3)
-"""The same for the instances' effects."""
+"""A deviation of the instances' effects, and how many instances it is worth."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class ResponseModel:
             "effect": settings.effect_prior
             if noisy
             else max(settings.effect_prior, settings.exact_prior / math.sqrt(max(4, count))),
-            "kernel": kernel * min(1, settings.kernel_axes / count),
+            "kernel": kernel * min(1, _KERNEL_AXES / count),
         }
         self._away = settings.away_prior * noisy * min(1, 30 / count)
         self._noise_prior = _NOISE_PRIORS[kind]
@@ -92,7 +96,7 @@ class ResponseModel:
         blocks = [
             (a, k) for a in sorted(leaders[:_KERNEL_AXES]) for k in range(len(encoding.axes[a].coordinates))
         ]
-        precision = math.log(settings.kernel_precision / max(1, len(leaders[:_KERNEL_AXES])))
+        precision = math.log(_KERNEL_PRECISION / max(1, len(leaders[:_KERNEL_AXES])))
 
         if log_stakes is None:
             log_stakes = (
@@ -190,24 +194,24 @@ class ResponseModel:
         uncertainty = (fit.root**2).sum(axis=1)
         determined = 1 - uncertainty / priors
         sums = (np.add.reduceat(x, ends[1:-1]) for x in (fit.mean**2, determined, fit.mean**2 / uncertainty))
-        self._strengths, firmness = {}, self._settings.firmness
+        self._strengths = {}
         for term, width, size, count, strength in zip(terms, np.diff(ends[1:]), *sums, strict=True):
-            self._growth[term] = min((size / self._prior(term) + firmness) / (count + firmness), _MOST_GROWTH)
+            self._growth[term] = min((size / self._prior(term) + 1) / (count + 1), _MOST_GROWTH)
             self._strengths[term] = strength / width
         fitted = determined.sum() + np.sum(1 - fit.effect_variances / self._spread)
         freedom = max(len(squares) - fitted, self._noisy * len(squares) / 5)
-        self._noise = math.sqrt(_pooled(self._noise**2 * squares.sum(), freedom, *self._noise_prior))
+        deviation, worth = self._noise_prior
+        worth /= max(1, self._noisy * freedom / _PRIOR_RUNS) ** 2
+        self._noise = math.sqrt(_pooled(self._noise**2 * squares.sum(), freedom, deviation, worth))
         if self._noisy:
             total = np.sum(fit.effects**2 + fit.effect_variances)
             self._spread = _pooled(total, len(fit.effects), *_SPREAD_PRIOR)
 
     def _learn_length_scales(self, blocks: list[Block], gradient: Floats) -> None:
-        """A bounded step up the log evidence, under a log-normal prior."""
+        """A bounded step up the log evidence, under a log-normal prior of variance 3."""
         for block, slope in zip(blocks, gradient.tolist(), strict=True):
             value = self._log_precisions.get(block, 0)
-            self._log_precisions[block] = value + 0.4 * math.tanh(
-                (slope - value / self._settings.scale_variance) / 1.5
-            )
+            self._log_precisions[block] = value + 0.4 * math.tanh((slope - value / 3) / 1.5)
 
 
 def _pooled(squares: float, count: float, deviation: float, worth: float) -> float:
