@@ -23,9 +23,11 @@ Kind = Literal["single", "schedule", "parallel", "selector"]
 AUTO_SIZE = 20
 FEWEST_INSTANCES = 8
 _FOLDS = 5
-_LEAST_GAIN = 0.02
-_STANDARD_ERRORS = 1.0
-"""A kind has to beat the simpler ones by that share of the cost, and by so many standard errors."""
+_LEAST_GAIN, _AMPLE_GAIN = 0.02, 0.05
+"""A kind has to beat the simpler ones by the first share of a time and by a standard error, or by the second.
+
+A few timeouts carry a PAR10, so on a few hundred instances even a large gain is within its standard error.
+"""
 _FOLD_TREES = 50
 _TREES, _MOST_ENTRIES = 300, 150_000
 """The forest is smaller for many instances, since the script loads it at every start."""
@@ -160,19 +162,19 @@ def choose(problem: Problem) -> tuple[Rule, dict[Kind, Floats]]:
     costs = {kind: cost(each).mean(axis=0) for kind, each in finish.items()}
     best: Kind = "single"
     for kind in costs:
-        is_better = cost(held_out[kind]).mean() < cost(held_out["single"]).mean()
-        if is_better and is_clear_gain(costs[best], costs[kind], problem.clock):
+        if is_clear_gain(costs[best], costs[kind], problem.clock):
             best = kind
     (rule,) = problem.fit([best], min(_TREES, max(_FOLD_TREES, _MOST_ENTRIES // problem.times.shape[1])))
     return _plainly_named(rule), held_out
 
 
-def is_clear_gain(old: Floats, new: Floats, clock: Clock, standard_errors: float = _STANDARD_ERRORS) -> bool:
+def is_clear_gain(old: Floats, new: Floats, clock: Clock, standard_errors: float = 1) -> bool:
     gains = old - new
     noise = standard_errors * float(gains.std(ddof=1)) / math.sqrt(len(gains))
-    # A quality has no natural zero, so any share of it would be arbitrary.
-    least = clock.least_gain(float(old.mean()), _LEAST_GAIN) if clock.is_timed else 0.0
-    return float(gains.mean()) > max(noise, least)
+    if not clock.is_timed:  # a quality has no natural zero, so any share of it would be arbitrary
+        return float(gains.mean()) > noise
+    least, ample = (clock.least_gain(float(old.mean()), share) for share in (_LEAST_GAIN, _AMPLE_GAIN))
+    return float(gains.mean()) > max(least, min(noise, ample))
 
 
 def _plainly_named(rule: Rule) -> Rule:

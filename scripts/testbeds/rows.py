@@ -65,6 +65,7 @@ ROWS = {
     "landscapes-large-64": Row(PUBLIC, REGRET, "runs", 400, 64, 3),
     "curves": Row(CURVES, REGRET, "cpu", 5200, 1, 5),
     "curves-pruned": Row(PRUNED, REGRET, "cpu", 5200 // 3, 1, 5),
+    "curves-short": Row(CURVES, REGRET, "cpu", 5200 // 3, 1, 5),
     "waves": Row(PUBLIC, REGRET, "runs", 48, 24, 3),
     "fronts": Row(FRONTS, HYPERVOLUME, "runs", 200, 1, 10),
     "fronts-16": Row(FRONTS, HYPERVOLUME, "runs", 200, 16, 3),

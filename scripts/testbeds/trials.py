@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     """The true cost of the result; for a trade-off, its loss."""
     default: float
     dropped: bool = False
-    """Whether a configuration that was measured on every pair was better than the unsimplified result."""
+    """Whether a configuration that was measured on every pair was better than the result."""
     runs: int = 0
     seconds: float = 0.0
     """The real CPU time of the simulation, which is nearly all the search's own."""
@@ -94,9 +94,7 @@ def run_trial(trial: Trial, strategy: str = "guided", guided: Mapping[str, Any] 
     cost, default = (
         problem.true_cost(each.active) for each in (simulation.incumbent, scenario.space.default)
     )
-    found = getattr(simulation.search.strategy, "unsimplified", simulation.incumbent)
-    dropped = len(scenario.train.instances) == 1 and min(seen) < problem.true_cost(found.active) - 1e-4 * abs(
-        cost
-    )
+    given_up = 0.001 * max(0, default - cost) + 1e-6 * abs(cost)  # by simplifying
+    dropped = len(scenario.train.instances) == 1 and min(seen) < cost - given_up
     advice = simulation.search.strategy.more_budget_pays()
     return Outcome(cost, default, dropped, simulation.executed, round(seconds, 3), advice)
