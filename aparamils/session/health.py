@@ -1,9 +1,13 @@
-"""Tells a target that is broken from one whose first configurations happen to fail, and warns early."""
+"""Warns early of a broken target, of values that crash it, and of other work that disturbs its times."""
 
+import os
 import random
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+
+import psutil
 
 from aparamils.errors import TargetError
 from aparamils.runs.history import Job, RunHistory
@@ -14,7 +18,7 @@ from aparamils.session.blame import MOST_VALUES, blame_crashes
 from aparamils.session.durable_cache import needed_metrics
 from aparamils.space.configuration import Value
 from aparamils.targets.diagnosis import remedy
-from aparamils.wording import duration
+from aparamils.wording import count, duration
 
 _ALARM = 3
 """Failures, with nothing else, after which other configurations are tried."""
@@ -23,6 +27,8 @@ _MOST_PROBES = 60
 _PATIENCE_SECONDS = 3.0
 _NOTABLE_TIMEOUTS = 8
 _FAILED = (Status.CRASH, Status.MEMOUT, Status.WRONG)
+_SHORTEST_SECONDS = 10.0
+_NOTABLE_CORES = 0.5
 
 
 def _is_cut_short(job: Job, result: RunResult, cutoff: float) -> bool:
@@ -167,3 +173,45 @@ class CrashWatch:
                     f"{sentence}. The latest ended with {self._failure.kind}{said}. If the target rejects "
                     "that value, remove it from the scenario, which saves runs."
                 )
+
+
+class LoadWatch:
+    def __init__(self, cores: int) -> None:
+        """`cores` is how many of this machine's the workers use."""
+        self._cores = cores
+        self._started = time.monotonic()
+        self._others = _cpu_of_others()
+        self._repeated = self._doubtful = 0
+
+    def run_finished(self, job: Job, result: RunResult) -> None:
+        self._repeated += result.starved
+        self._doubtful += bool(result.doubtful and result.starved)
+
+    def warning(self) -> str:
+        """Empty unless runs starved, or other work since the start took cores that the workers needed."""
+        signs, seconds, cpus = [], time.monotonic() - self._started, len(_our_cpus())
+        if self._cores and seconds >= _SHORTEST_SECONDS:
+            others = (_cpu_of_others() - self._others) / seconds
+            if others >= max(0, cpus - self._cores) + _NOTABLE_CORES:
+                signs.append(f"other work took about {others:.1f} of its {cpus} cores")
+        if self._repeated:
+            signs.append(f"{count(self._repeated, 'run')} waited so long for a core that they were repeated")
+        if self._doubtful:
+            signs.append(f"{count(self._doubtful, 'run')} never got enough time and were not stored")
+        remedy = "That makes times noisier; stop the other work, or lower --workers."
+        return f"the machine was busy: {', and '.join(signs)}. {remedy}" if signs else ""
+
+
+def _our_cpus() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def _cpu_of_others() -> float:
+    """CPU seconds on our cores since boot, less those of this process and all that it started."""
+    cpus, own = _our_cpus(), psutil.Process()
+    times = [each for number, each in enumerate(psutil.cpu_times(percpu=True)) if number in cpus]
+    busy = sum(each.user + each.nice + each.system for each in times)
+    for process in (own, *own.children(recursive=True)):
+        with suppress(psutil.Error):
+            busy -= sum(process.cpu_times()[:4])
+    return float(busy)

@@ -17,9 +17,8 @@ from aparamils.search.search import Search
 from aparamils.session.durable_cache import DurableCache
 from aparamils.session.edits import FileEdited
 from aparamils.session.events import BusyWorker, Observer, Progress
-from aparamils.session.health import CrashWatch, HealthCheck
+from aparamils.session.health import CrashWatch, HealthCheck, LoadWatch
 from aparamils.session.importing import Import, take_in
-from aparamils.session.load import LoadWatch
 from aparamils.session.loop import SearchLoop
 from aparamils.session.portfolio import PortfolioPhase
 from aparamils.session.publishing import build_result, write_result

@@ -17,8 +17,8 @@ from aparamils.session.resuming import Subject, choose_cache, earlier_cpu_model,
 from aparamils.session.session import Session
 from aparamils.session.workers import Workers, new_referee, open_workers
 from aparamils.store.cache_database import CacheDatabase
+from aparamils.store.files import is_on_network
 from aparamils.store.folder import SessionFolder
-from aparamils.store.network import is_on_network
 from aparamils.targets.cores import core_warning, usable_cores
 
 

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from aparamils.errors import InputError, StoreError
-from aparamils.store.files import FREE_SPACE, MAKE_WRITABLE, writing
-from aparamils.store.network import is_on_network
+from aparamils.store.files import FREE_SPACE, MAKE_WRITABLE, is_on_network, writing
 
 _BUSY_SECONDS = 30.0
 _ROWS_PER_STATEMENT = 32

@@ -1,4 +1,7 @@
-"""Writing files so that a failure or a kill leaves the old content."""
+"""Writing files so that a failure or a kill leaves the old content, and what kind of disk they are on.
+
+That matters since SQLite's write-ahead log keeps its index in memory, which two machines cannot share.
+"""
 
 import errno
 import os
@@ -13,6 +16,13 @@ MAKE_WRITABLE = "Make it writable, or choose another place with --out or --cache
 KEPT_RUNS = 10_000
 KEPT_BYTES = 4096
 """Of each stream of a run whose output is kept."""
+_NETWORK_TYPES = frozenset(
+    """
+    9p afpfs afs beegfs blobfuse blobfuse2 ceph ceph-fuse cifs coda daos davfs gcsfuse gfs gfs2 glusterfs
+    gpfs gvfsd-fuse juicefs lustre mfs ncpfs nfs nfs4 ocfs2 orangefs panfs pvfs2 quobyte rclone s3fs smb3
+    smbfs sshfs vboxsf virtiofs vmhgfs-fuse webdav wekafs
+    """.split()  # noqa: SIM905
+)
 
 
 @contextmanager
@@ -53,3 +63,20 @@ def keep_output(folder: Path, runs: Iterable[tuple[int, str, str, str]]) -> None
             parts = heading.encode(errors="backslashreplace"), output, errors
             (folder / f"{number}.txt").write_bytes(b"%s\n--- output\n%s\n--- errors\n%s\n" % parts)
             (folder / f"{number - KEPT_RUNS}.txt").unlink(missing_ok=True)
+
+
+def is_on_network(path: Path) -> bool:
+    """The path need not exist yet. A folder that a virtual machine shares with its host counts too."""
+    import psutil
+
+    real = Path(os.path.realpath(path))
+    try:
+        os.path.exists(real)  # looking makes an automounter mount it
+        mounts = [
+            mount for mount in psutil.disk_partitions(all=True) if real.is_relative_to(mount.mountpoint)
+        ]
+    except (OSError, psutil.Error):
+        return False
+    # Of two mounts at one point, the later hides the earlier.
+    mount = max(reversed(mounts), key=lambda each: len(each.mountpoint), default=None)
+    return mount is not None and mount.fstype.removeprefix("fuse.") in _NETWORK_TYPES

@@ -2,11 +2,15 @@
 
 import os
 import tempfile
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from hashlib import blake2b
 
+import anyio
 from anyio.lowlevel import checkpoint
 
 from aparamils.errors import TargetError
+from aparamils.runs.cache import is_stronger, serve
 from aparamils.runs.records import Failure, RunRequest, RunResult, Status
 from aparamils.scenario.model import Answer, RunSpec
 from aparamils.scenario.placeholders import placeholders_in
@@ -16,7 +20,6 @@ from aparamils.targets.command import repeat_line
 from aparamils.targets.executable import environment, find_program, require_program
 from aparamils.targets.judging import describe_exit, exit_kind
 from aparamils.targets.limits import Limits, run_limits, step_limits
-from aparamils.targets.shared_runs import SharedRuns
 from aparamils.targets.starvation import starved_at_limit
 from aparamils.targets.supervised import Place, SupervisedRunner
 from aparamils.targets.supervisor.messages import Order, Outcome
@@ -24,6 +27,7 @@ from aparamils.targets.supervisor.scratch import OPTIONS_FILE, OUTPUT_FILE, WORK
 from aparamils.targets.template import ProgramCall, Template
 
 BUILD_FAILED = "the build failed"
+_REMEMBERED = 50_000
 
 
 class ProgramRunner(SupervisedRunner):
@@ -166,3 +170,33 @@ def _paths(folder: str, slot: int) -> dict[str, str]:
         return {"slot": str(slot)}
     names = {"scratch": WORK_FOLDER, "params_file": OPTIONS_FILE}
     return {"slot": str(slot)} | {key: f"{folder}/{name}" for key, name in names.items()}
+
+
+class SharedRuns:
+    def __init__(self) -> None:
+        self._results: dict[bytes, RunResult] = {}
+        self._running: dict[bytes, anyio.Event] = {}
+
+    async def run(
+        self, text: str, request: RunRequest, measure: Callable[[], Awaitable[RunResult]]
+    ) -> RunResult:
+        """`text` is equal for runs that are."""
+        if request.fresh:
+            return await measure()
+        key = blake2b(text.encode(), digest_size=16).digest()
+        while key in self._running:
+            await self._running[key].wait()
+        known = self._results.get(key)
+        served = known and serve(known, request.captime)
+        if served and (served.output or not request.inspect):
+            return replace(served, shared=True, overhead=0.0, starved=0, warning="")
+        self._running[key] = anyio.Event()
+        try:
+            result = await measure()
+        finally:
+            self._running.pop(key).set()
+        if not result.doubtful and (known is None or is_stronger(result, known)):
+            if len(self._results) >= _REMEMBERED:
+                del self._results[next(iter(self._results))]
+            self._results[key] = result
+        return result

@@ -66,7 +66,8 @@ def _seeds_text(results: Results, loss: Callable[[Trial, Outcome], float], spec:
 def _regret_text(results: Results) -> str:
     dropped = sum(outcome.dropped for outcome in results.values())
     seeds = _seeds_text(results, regret, ".2%")
-    return f"regret {mean_regret(results):.2%} ({seeds}); a better measured one dropped in {dropped} of {len(results)}"
+    lost = f"a better measured one dropped in {dropped} of {len(results)}"
+    return f"regret {mean_regret(results):.2%} ({seeds}); {lost}"
 
 
 def _safety_text(results: Results) -> str:
@@ -129,7 +130,7 @@ def compared(figure: Figure, ours: Results, theirs: Results) -> str:
 
 
 def advice(short: Results, long: Results, figure: Figure) -> list[int]:
-    """How often the advice on more budget was right, by what the same seed reached with several times as much.
+    """How often the advice on more budget was right, by what the same seed reached with much more.
 
     The counts: said to pay and did, said to pay, said not to pay and did not, said not to pay, and all.
     """

@@ -4,18 +4,15 @@ import csv
 import gzip
 import json
 import math
-import os
 import resource
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fnmatch import filter as matching
 from functools import partial
-from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import numpy as np
-from peers.versions import ROOT
 from simulator.simulate import simulate
 from simulator.worlds import World
 from threadpoolctl import threadpool_limits

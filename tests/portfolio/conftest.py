@@ -39,7 +39,7 @@ def write_instances(folder, count):
 
 @pytest.fixture
 def build(cli):
-    """Builds a portfolio from a table alone. In it, the right mode takes `seconds` and all others time out."""
+    """Builds a portfolio from a table alone. The right mode takes `seconds`, and all others time out."""
 
     def call(*flags, seconds=0.1, keys=""):
         Path("solver").write_text(SOLVER)

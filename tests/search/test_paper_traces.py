@@ -49,7 +49,8 @@ def trace(case):
     runs = [] if "workers" in keys else [(job.key, job.chain, f"{job.captime:.6g}") for job, _ in log]
     incumbents = [step.configuration.id for step in outcome.trajectory]
     digest = blake2b(json.dumps([runs, incumbents]).encode(), digest_size=8).hexdigest()
-    return f"{len(runs)} {len(incumbents)} {outcome.incumbent_runs} {outcome.iterations} {outcome.stop_reason} {digest}"
+    counts = f"{len(runs)} {len(incumbents)} {outcome.incumbent_runs} {outcome.iterations}"
+    return f"{counts} {outcome.stop_reason} {digest}"
 
 
 @pytest.mark.parametrize("case", CASES)

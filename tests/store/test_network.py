@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from aparamils.store.network import is_on_network
+from aparamils.store.files import is_on_network
 
 
 @pytest.mark.parametrize(

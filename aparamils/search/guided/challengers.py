@@ -59,7 +59,7 @@ class Challengers:
         """Those that may have been in a race when the last sitting ended."""
 
     def tell(self, run: Run) -> None:
-        """Note the probe that saved most on the incumbent. The model may overlook what suits few instances."""
+        """Note the probe that saved most on the incumbent. The model overlooks what suits few instances."""
         costs, scorer = self._incumbents.costs, self._context.scorer
         if (
             scorer.cappable

@@ -1,4 +1,4 @@
-"""The run history as arrays over the first pairs of the list, which is how races and the incumbent read it."""
+"""The run history as arrays over the first pairs, which is how races and the incumbent read it."""
 
 import math
 from collections.abc import Mapping

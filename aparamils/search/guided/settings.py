@@ -1,4 +1,4 @@
-"""The settings of the guided search. `scripts/testbed` varies them; docs/methods/search.md has the effects."""
+"""The guided search's settings. `scripts/testbed` varies them; docs/methods/search.md has the effects."""
 
 from dataclasses import dataclass
 

@@ -40,7 +40,7 @@ class Simplifier:
         """The incumbent that the last pass ended with."""
 
     def races(self) -> Iterator[Race]:
-        """One pass: many changes at once, or fewer if that fails; then each alone, which measures its worth."""
+        """One pass: many changes at once, fewer if that fails; then each alone, to measure its worth."""
         steps, back = self._eliminations(), 1 / 2
         while steps:
             at = max(0, len(steps) - math.ceil(back))

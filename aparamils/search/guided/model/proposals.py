@@ -114,8 +114,8 @@ class Proposer:
         """The optimum of the parameters' own effects under each draw.
 
         A temperature of 1 gives a true draw, and 0 the posterior mean. A value's effect counts
-        as `cautions` deviations higher. Each draw weighs the responses in its own way, so that together they span the
-        trade-offs (Knowles, 2006).
+        as `cautions` deviations higher. Each draw weighs the responses in its own way, so that together
+        they span the trade-offs (Knowles, 2006).
         """
         surrogate, encoding, rng, count = self._surrogate, self._encoding, self._rng, len(temperatures)
         share = rng.random(count) if surrogate.versus else np.zeros(count)

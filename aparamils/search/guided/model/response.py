@@ -86,7 +86,7 @@ class ResponseModel:
     def fit(self, sample: Sample, inducing: Ints, rounds: int, log_stakes: Floats | None = None) -> Posterior:
         """Each round is one Newton step for the weights, and one step for the hyperparameters.
 
-        `log_stakes` say how much each instance counts in the objective, where the model's estimate should not.
+        `log_stakes` say how much each instance counts in the objective, if not by the model's estimate.
         """
         settings, encoding, levels = self._settings, self._encoding, sample.levels
         guess, effects = self._first_guess(sample)
