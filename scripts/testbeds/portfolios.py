@@ -36,7 +36,7 @@ ASLIB = (
     *("asp-potassco", "maxsat12-pms", "cpmp-2015", "sat11-hand"),
     *("sat11-indu", "mip-2016", "qbf-2016", "maxsat-wpms-2016"),
 )
-_BUDGETS = (1500, 6000)
+_BUDGETS = (1500,)
 _TEST_SEEDS = range(-8, 0)
 
 
