@@ -56,7 +56,7 @@ def test_a_release_is_overruled_only_by_another():
 def test_no_later_placeholder_or_key_takes_a_variable_from_an_inline_script():
     words = {*PLACEHOLDERS, *TABLES, *(key for keys in TABLES.values() for key in keys), "built", "features"}
     words = sorted(
-        words - FIRST_PLACEHOLDERS - {"instances", "param_format", "search"}
+        words - FIRST_PLACEHOLDERS - {"instances", "param_format", "search", "train_file"}
     )  # always refused as slips
     fields = " ".join(f"{{{word}}}" for word in words)
     script = "".join(f"{word} = {{params.x}}; " for word in words) + f"print('cost', f'{fields}'.count('1'))"

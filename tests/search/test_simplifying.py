@@ -64,3 +64,11 @@ def test_a_change_stays_if_only_a_constraint_needs_it():
         subject_to=("size <= 10",),
     )
     assert changed(landscape, search(landscape, runs=100)[0]) == {"a", "b"}
+
+
+@pytest.mark.parametrize("runs", [4, 40])
+def test_a_qualitys_gain_stays_although_it_is_a_small_share_of_the_cost(runs):
+    landscape = Scripted(
+        choices(a=range(3)), lambda v, *_: 1000 - v["a"], instances=1, deterministic=True, measure="quality"
+    )
+    assert search(landscape, runs=runs)[0].incumbent.active == {"a": 2}

@@ -7,7 +7,7 @@ from importlib.resources import files
 from aparamils.analysis import overview
 from aparamils.analysis.ablation.record import Ablation, load_ablation
 from aparamils.analysis.ablation.table import ablation_table, ladder_table
-from aparamils.analysis.report import details, figures, portfolio, verdicts
+from aparamils.analysis.report import figures, portfolio, verdicts
 from aparamils.analysis.report.markup import Html, bar, facts, join, section, table, tag
 from aparamils.analysis.report.verdicts import command_block
 from aparamils.session.events import RunRecord
@@ -41,8 +41,8 @@ def render_report(session: StoredSession) -> str:
         figures.plots(session.scenario, session.result),
         _ablation(session, load_ablation(session.folder, session.incumbent)),
         verdicts.wrong_answers(session.result),
-        details.failures(session.result),
-        details.time_spent(session),
+        failures(session.result),
+        time_spent(session),
         tag("footer", f"Made by aparamils {__version__}"),
     )
     head = tag("head", _HEAD, tag("title", f"{name}: aparamils report"), tag("style", style))

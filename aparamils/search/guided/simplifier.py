@@ -8,6 +8,7 @@ import numpy as np
 from aparamils.scenario.changes import changes, reversions
 from aparamils.search.guided.incumbents import Incumbents
 from aparamils.search.guided.model.acquisition import Acquisition
+from aparamils.search.guided.model.learner import is_multiplicative
 from aparamils.search.guided.model.model import Model
 from aparamils.search.guided.races import Race
 from aparamils.search.guided.schedule import REVERSION_PAIRS
@@ -33,6 +34,7 @@ class Simplifier:
     def __init__(self, context: Context, incumbents: Incumbents, model: Model, settings: Settings) -> None:
         self._context, self._incumbents, self._model, self._settings = context, incumbents, model, settings
         self._space, self._baseline = context.scenario.search_space, incumbents.baseline
+        self._is_relative = is_multiplicative(context.scenario.objective)
         self._spent = 0.0
         """Of the tolerance."""
         self.unsimplified: Configuration | None = None
@@ -78,15 +80,15 @@ class Simplifier:
     def _luck(self) -> float:
         """By how much noise alone may put a configuration behind the incumbent on its pairs."""
         context, pairs = self._context, len(self._incumbents.finished)
-        if pairs == context.max_runs and context.scenario.target.deterministic:
+        if not self._model.surrogate or (pairs == context.max_runs and context.scenario.target.deterministic):
             return 0
         error = _ERRORS * self._model.noise * math.sqrt(2 / max(1, pairs))
-        return min(error, _MOST_LUCK) if self._model.is_logarithmic else error
+        return min(error, _MOST_LUCK) if self._is_relative else error
 
     @property
     def _tolerance(self) -> float:
         """What all steps together may lose."""
-        if self._model.is_logarithmic:
+        if self._is_relative:
             return self._settings.simplify_tolerance
         gain, unit = max(0, self._incumbents.gain_over(self._baseline)), self._unit
         return _GAIN_SHARES[self._luck > 0] * gain / unit if unit else 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aparamils.scenario.model import Scenario
+from aparamils.scenario.model import Objective, Scenario
 from aparamils.search.guided.arrays import TINY, Floats, Ints
 from aparamils.search.guided.model.acquisition import Surrogate
 from aparamils.search.guided.model.data import Sample, Table
@@ -21,6 +21,11 @@ _FULL_KERNEL_RUNS = 300
 """Beyond these the kernel has fewer inducing points, so that a fit stays quick."""
 _SURPRISE, _LEAST_SURPRISE = 0.05, 0.002
 """A timeout counts as a hang if it was less likely than the first. None is less likely than the second."""
+
+
+def is_multiplicative(objective: Objective) -> bool:
+    """Whether costs have a natural zero, so that ratios of them have a meaning."""
+    return objective.measure in _LOGARITHMIC and not objective.maximize
 
 
 class Anchor(NamedTuple):
@@ -49,7 +54,7 @@ class Learner:
     ) -> tuple[Surrogate, Ints]:
         """Also gives the inducing points. A failure costs as much as `stake` ordinary runs."""
         scenario, objective = self._scenario, self._scenario.objective
-        if objective.measure in _LOGARITHMIC and not objective.maximize:
+        if is_multiplicative(objective):
             costs = table.log_sample(censored=scenario.scorer.timed)
         elif objective.statistic == "geomean":  # under which an instance's scale is only an offset
             costs = table.quality_sample(

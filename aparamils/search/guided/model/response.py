@@ -25,7 +25,7 @@ _KERNEL_PRECISION = 12.0
 """The sum of the kernel's inverse squared length scales, before any run."""
 _MOST_FEATURES = 320
 _MOST_GROWTH = 300.0
-_NOISE_PRIORS = {"exact": (0.05, 1), "timed": (0.6, 8), "other": (0.3, 2)}
+_NOISE_PRIORS = {"exact": (0.05, 1.0), "timed": (0.6, 8.0), "other": (0.3, 2.0)}
 """A deviation, and how many runs it is worth."""
 _PRIOR_RUNS = 100
 """Beyond these it fades, or a quiet target would seem noisy for thousands of runs."""
