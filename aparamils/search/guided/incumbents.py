@@ -212,12 +212,9 @@ class Incumbents:
         elif chain is None:
             return
         if len(self.members) > 1 and len(finished):
-            ranked, self.members = (
-                sorted(
-                    self.members, key=lambda each: (max(self.rank(each).violation, 0), self.rank(each)[1:])
-                ),
-                [],
-            )
+            ranks = {each: self.rank(each) for each in self.members}
+            ranked = sorted(ranks, key=lambda each: (max(ranks[each].violation, 0), ranks[each][1:]))
+            self.members = []
             for each in ranked:
                 is_covered = any(self.rank(member).covers(self.rank(each)) for member in self.members)
                 (self.former if is_covered else self.members).append(each)

@@ -5,7 +5,7 @@ import random
 import statistics
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from aparamils.runs.history import Job, Run
 from aparamils.runs.records import Instance, Pair, Status
@@ -72,13 +72,10 @@ class Probes:
         elif self._caps and instance not in self._times:
             self._longest_tried[instance] = max(result.runtime, self._longest_tried.get(instance, 0.0))
         if names := self._context.scenario.build_parameters:
-            self._build_lead += (1 - _BUILD_SHARE) * result.overhead - _BUILD_SHARE * max(
-                result.cpu, result.runtime
-            )
+            seconds = max(result.cpu, result.runtime)
+            self._build_lead += (1 - _BUILD_SHARE) * result.overhead - _BUILD_SHARE * seconds
             if result.status in (Status.SUCCESS, Status.TIMEOUT):
-                build = tuple(
-                    (name, value) for name, value in run.configuration.active.items() if name in names
-                )
+                build = tuple(item for item in run.configuration.active.items() if item[0] in names)
                 self._builds.setdefault(build, {})[run.pair] = None
 
     def _options(self, probe: Configuration) -> Iterator[tuple[Configuration, Pair]]:
@@ -86,39 +83,24 @@ class Probes:
 
         Where only runs are counted, every other probe may still have a build of its own.
         """
-        scenario, budget = self._context.scenario, self._context.ledger.budget
-        if (
-            self._build_lead > 0
-            and self._builds
-            and (budget.wall or budget.cpu or self._random.random() < 1 / 2)
-        ):
-            incumbent = self._incumbents.best.active.items()
-            builds = [each for each in self._builds if incumbent >= set(each)] + list(self._builds)[
-                -_REMEMBERED:
-            ]
-            if reused := self._model.best_with(probe, map(dict, builds)):
-                pairs = [
-                    pair
-                    for each in builds
-                    if reused.active.items() >= set(each)
-                    for pair in self._builds[each]
-                ]
-                yield (
-                    reused,
-                    self._random.choice(pairs) if scenario.builds_per_instance and pairs else self._pair(),
-                )
-                for neighbour in islice(scenario.search_space.neighbours(reused, self._random), _REMEMBERED):
-                    if all(
-                        neighbour.active.get(name) == reused.active.get(name)
-                        for name in scenario.build_parameters
-                    ):
-                        yield (
-                            neighbour,
-                            self._random.choice(pairs)
-                            if scenario.builds_per_instance and pairs
-                            else self._pair(),
-                        )
+        budget, saves_builds = self._context.ledger.budget, self._build_lead > 0 and self._builds
+        if saves_builds and (budget.wall or budget.cpu or self._random.random() < 1 / 2):
+            yield from self._on_a_finished_build(probe)
         yield from ((probe, self._pair()) for _ in range(_TRIES))
+
+    def _on_a_finished_build(self, probe: Configuration) -> Iterator[tuple[Configuration, Pair]]:
+        """With the build that suits it best; and in case that has been run, its neighbours on that build."""
+        scenario, incumbent = self._context.scenario, self._incumbents.best.active.items()
+        builds = [each for each in self._builds if incumbent >= set(each)] + list(self._builds)[-_REMEMBERED:]
+        if not (reused := self._model.best_with(probe, map(dict, builds))):
+            return
+        pairs = [pair for each in builds if reused.active.items() >= set(each) for pair in self._builds[each]]
+        for each in chain(
+            [reused], islice(scenario.search_space.neighbours(reused, self._random), _REMEMBERED)
+        ):
+            if all(each.active.get(name) == reused.active.get(name) for name in scenario.build_parameters):
+                is_tied = scenario.builds_per_instance and pairs
+                yield each, self._random.choice(pairs) if is_tied else self._pair()
 
     def _pair(self) -> Pair:
         """Where time is scarce, easy instances are preferred."""
@@ -140,10 +122,8 @@ class Probes:
         if not model.data.solved:
             # Nothing tells what a good run takes, so each of three caps gets the same time (Luby, 1993).
             is_waste = schedule.time_is_scarce and model.data.count + len(self._context.history.pending) > 0
-            return (
-                self._context.scorer.cutoff
-                / self._random.choices([1, 3, 9], [1, 3 * is_waste, 9 * is_waste])[0]
-            )
+            (divisor,) = self._random.choices([1, 3, 9], [1, 3 * is_waste, 9 * is_waste])
+            return self._context.scorer.cutoff / divisor
         row = self._costs[self._incumbents.best]
         if model.surrogate is None:
             seconds = 2 * max(row.costs[row.complete], default=math.inf)

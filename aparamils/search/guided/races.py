@@ -104,11 +104,8 @@ class Races:
         if race.won is not None or len(race.pending) >= width or self._judge(race) is not None:
             return
         rival = costs[race.rival or self._incumbents.best]
-        may_cap = (
-            context.capping != "none"
-            and not context.scenario.objective.versus
-            and self._incumbents.is_feasible
-        )
+        is_front = context.scenario.objective.versus
+        may_cap = context.capping != "none" and not is_front and self._incumbents.is_feasible
         own = costs[race.challenger]
         for k in self._order(race):
             # Above this time the race is lost. A run that is repeated gets at least twice as long.
@@ -175,11 +172,7 @@ class Races:
 
         def errors(k: int) -> float:
             """The allowed deficit after k pairs, in deviations. It shrinks to nothing at the last pair."""
-            return (
-                race.margin * (math.sqrt(2 * k * (1 - k / n)) + self._settings.tolerance * (n - k))
-                if k < n
-                else 0
-            )
+            return race.margin * (math.sqrt(2 * k * (1 - k / n)) + self._settings.tolerance * (n - k))
 
         rival: Configuration | None = race.rival or incumbents.best
         race.slack = math.inf
@@ -193,9 +186,9 @@ class Races:
             return False
         theirs = self._costs[rival]
         mine, other, deviation, scale = self._comparable(own.costs[pairs], theirs.costs[pairs])
-        allowance = (
+        allowance = scale * (
             race.allowance + (0 if race.rival else incumbents.handicap(race.challenger, rival))
-        ) * scale
+        )
         deficit = float((mine - other)[is_run].sum())
         # It may yet solve what the rival failed on, and where the pairs so far were easy, win on hard ones.
         hopes = float(other[np.isin(pairs, chances)].sum()) if (chances := self._chances(own, theirs)) else 0

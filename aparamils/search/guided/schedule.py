@@ -83,11 +83,7 @@ class Schedule:
     def progress(self) -> float:
         """The share of the budget that is spent or taken by pending runs."""
         ledger, (start, end) = self._context.ledger, self._span
-        runs = (
-            (ledger.executed + len(self._context.history.pending)) / ledger.budget.runs
-            if ledger.budget.runs
-            else 0
-        )
+        runs = (ledger.executed + len(self._context.history.pending)) / (ledger.budget.runs or math.inf)
         return min(1, max(0, (max(ledger.progress, runs) - start) / (end - start)))
 
     def advance(self) -> bool:
@@ -132,11 +128,8 @@ class Schedule:
         if budget.cpu is None or budget.wall or not self._settings.waves:
             return math.inf
         usual = ledger.cpu / ledger.executed if ledger.executed else 0
-        usual += (
-            min(self._context.scorer.cutoff, budget.cpu)
-            / (1 + ledger.executed)
-            * math.isfinite(self._context.scorer.cutoff)
-        )
+        if math.isfinite(cutoff := self._context.scorer.cutoff):  # at first, any run may take that long
+            usual += min(cutoff, budget.cpu) / (1 + ledger.executed)
         return max(1, (budget.cpu - ledger.cpu) / (usual + 1e-9) / self._settings.waves)
 
     @property
@@ -152,7 +145,7 @@ class Schedule:
         if not self._model.data.solved:
             return int(max(1, min(count * settings.incumbent_shares[0], context.max_runs)))
         done, share = self.progress or 1 / 2, self._run_share  # a search for a goal has no known end
-        count += len(context.history.pending)
+        count, ledger = count + len(context.history.pending), context.ledger
         runs = min(
             count * self._saturated(*settings.incumbent_shares), settings.incumbent_effort * done / share
         )
@@ -160,14 +153,11 @@ class Schedule:
         is_proof = self._instances == context.max_runs
         maturity = min(1, self._model.data.count / self._enough(0 if is_proof else self._model.noise)) ** 2
         early, late = settings.cover_shares
-        if self._instances * share <= max(early, late * maturity * done) and self.can_afford(
-            self._instances - size
-        ):
+        is_in_reach = self.can_afford(self._instances - size)
+        if is_in_reach and self._instances * share <= max(early, late * maturity * done):
             # In steps, since the first instances may have been easy.
             runs = max(runs, min(self._instances, 2 * len(self._incumbents.finished) + context.workers))
-        least = min(
-            3, (context.ledger.expected_runs if context.ledger.executed else context.ledger.runs_left) / 20
-        )
+        least = min(3, (ledger.expected_runs if ledger.executed else ledger.runs_left) / 20)
         return min(int(max(1, least, runs)), context.max_runs)
 
     def matured(self, early: float, late: float) -> float:
@@ -194,13 +184,9 @@ class Schedule:
     @property
     def _run_share(self) -> float:
         """The share of the budget that one more pair for the incumbents takes."""
-        ledger, relative = (
-            self._context.ledger,
-            self.incumbent_effort / self._mean_effort if self.time_is_scarce else 1,
-        )
-        share = (ledger.progress or 1 / 2) / max(
-            1, ledger.executed + len(self._context.history.pending) / 2 * bool(ledger.budget.wall)
-        )
+        ledger, pending = self._context.ledger, len(self._context.history.pending)
+        relative = self.incumbent_effort / self._mean_effort if self.time_is_scarce else 1
+        share = (ledger.progress or 1 / 2) / max(1, ledger.executed + pending / 2 * bool(ledger.budget.wall))
         return relative * share * len(self._incumbents.members) / (self._span[1] - self._span[0])
 
     def _charge(self, effort: float, *, is_probe: bool) -> None:

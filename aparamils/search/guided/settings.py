@@ -36,6 +36,8 @@ class Settings:
     """The trust region: how many parameters one draw may change."""
     caution: float = 0.3
     """Deviations by which the model's first challenger must be better."""
+    change_price: float = 0.025
+    """The gain, in deviations of one run, that each of a challenger's changes has to promise."""
     jump_share: float = 0.06
     """Of the probes, the share that changes a few of the incumbent's values at random."""
 

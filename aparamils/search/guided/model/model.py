@@ -49,12 +49,9 @@ class Fitted(NamedTuple):
 
 
 class Model:
-    def __init__(
-        self,
-        context: Context,
-        incumbents: Incumbents,
-        settings: Settings,
-    ) -> None:
+    """What the search has learned from all runs, and what that suggests."""
+
+    def __init__(self, context: Context, incumbents: Incumbents, settings: Settings) -> None:
         self._context, self._costs, self._incumbents = context, incumbents.costs, incumbents
         self._ceilings, self._settings = incumbents.costs.ceilings, settings
         self._noisy = noisy = context.max_runs > 1
@@ -136,7 +133,8 @@ class Model:
                 elif last:
                     surrogate, tried = last[:2]
                 spent = incumbents[:0] if noisy else np.array([example.levels for example in examples])
-                situation = Situation(incumbents[: None if is_feasible else 0], tried, pending, spent, held)
+                feasible = incumbents[: None if is_feasible else 0]
+                situation = Situation(feasible, tried, pending, spent, held, context.scenario.search.simplify)
                 proposer = Proposer(surrogate, situation, self._settings, self._fit_rng)
                 if noisy and not (surrogate.limits or surrogate.versus):
                     probes, challengers = proposer.by_thompson_sampling(count)
@@ -151,12 +149,8 @@ class Model:
         return work
 
     def tell_fit(self, fitted: Fitted, seconds: float) -> None:
-        self._fitted, self.surrogate, self._fit_seconds, self._is_fitting = (
-            fitted,
-            fitted.surrogate,
-            seconds,
-            False,
-        )
+        self._fitted, self.surrogate = fitted, fitted.surrogate
+        self._fit_seconds, self._is_fitting = seconds, False
         self._probes = deque(zip(fitted.probes, fitted.responses, strict=False))
         self._drawn, self.probes_taken, self._predictions = len(self._probes), 0, {}
         self.incumbent_response = fitted.responses[-1]
@@ -195,11 +189,8 @@ class Model:
         """New values for a few parameters that matter."""
         if not self.surrogate:
             return None
-        return next(
-            self.encoding.decode(
-                mutants(self.surrogate, self.encoding.stack([current]), 2, self._rng), current
-            )
-        )
+        rows = mutants(self.surrogate, self.encoding.stack([current]), 2, self._rng)
+        return next(self.encoding.decode(rows, current))
 
     def gain(
         self, challenger: Configuration, rival: Configuration, weights: tuple[float, float] = (1, 1)
@@ -267,9 +258,8 @@ class Model:
 
     def _is_stale(self) -> bool:
         new, workers = self.data.count - self._fitted_runs, self._context.workers
-        if not self.data.solved or new < (
-            1 if self._is_urgent and self.surrogate else self._runs_between_fits()
-        ):
+        least = 1 if self._is_urgent and self.surrogate else self._runs_between_fits()
+        if not self.data.solved or new < least:
             return False
         return (
             workers == 1
@@ -281,13 +271,8 @@ class Model:
         """Fits grow dearer with the data, and each further run changes less."""
         count, (early, late) = self.data.count, self._settings.refit_shares
         least = _FIRST_FIT if not self.surrogate else 6 if self._noisy else 1
-        return int(
-            max(
-                least,
-                min(len(self.encoding.axes) / 20, 20),
-                min(count * (late if self._noisy else min(late, early * (1 + count / 120))), 1000),
-            )
-        )
+        share = late if self._noisy else min(late, early * (1 + count / 120))
+        return int(max(least, min(len(self.encoding.axes) / 20, 20), min(count * share, 1000)))
 
     def _anchor(self) -> Anchor:
         """Of the well-measured configurations, the one that meets or misses the bounds most narrowly."""

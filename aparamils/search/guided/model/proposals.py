@@ -31,6 +31,7 @@ class Situation(NamedTuple):
     """Rows of which a further run would tell nothing."""
     held: Ints
     """The axes that must stay as the incumbent has them."""
+    simplifies: bool
 
 
 class Proposer:
@@ -48,7 +49,8 @@ class Proposer:
     def by_thompson_sampling(self, count: int) -> tuple[Ints, Ints]:
         """Probes, each the optimum of one draw from the posterior (Thompson, 1933); and challengers."""
         # Under noise, a tried row that the model rates best owes that to its own luck.
-        return self._draws(count), self._challengers(self._optima)
+        optima = np.array(list(map(self._without_idle_changes, self._optima)))
+        return self._draws(count), self._challengers(optima)
 
     def by_expected_improvement(self, count: int, *, noisy: bool) -> tuple[Ints, Ints]:
         """The same, where a run is exact or there are several responses."""
@@ -77,6 +79,19 @@ class Proposer:
         shifts = (shift + each * outlook.cost.deviation for each in _CAUTIONS * self._settings.caution)
         gains = np.array([outlook.improvement(known.points, TINY, each) for each in shifts])
         return np.asarray(pool[gains.argmax(axis=1)][gains.max(axis=1) > TINY])
+
+    def _without_idle_changes(self, row: Ints) -> Ints:
+        """Under noise few races can be spared for simplifying, so a challenger comes without such changes."""
+        surrogate, baseline = self._expected, self._encoding.baseline
+        if not (self._situation.simplifies and len(changed := np.flatnonzero(row != baseline))):
+            return row
+        rows = np.tile(row, (len(changed) + 1, 1))
+        rows[np.arange(len(changed)), changed] = baseline[changed]
+        rows = self._encoding.legalise(rows, row, self._rng)
+        costs = surrogate.cost.mean(rows) + surrogate.risk(rows)
+        idle = changed[costs[:-1] - costs[-1] < self._settings.change_price * surrogate.cost.noise]
+        rows[-1, idle] = baseline[idle]
+        return np.asarray(self._encoding.legalise(rows[-1:], row, self._rng)[0])
 
     def _climb(self, score: Callable[[Ints], Floats], rows: Ints) -> Ints:
         """Local search from these rows. Gives the new ones that it met, by falling score."""
