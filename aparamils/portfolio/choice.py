@@ -18,7 +18,8 @@ from aparamils.portfolio.schedules import (
 from aparamils.portfolio.selector import FeatureTable, Selector, fit_selector, usable_features
 from aparamils.portfolio.standalone.selection import select
 
-Kind = Literal["single", "schedule", "parallel", "selector"]
+Kind = Literal["single", "schedule", "parallel", "selector", "plain"]
+"""The last is a selector among a few members alone, fitted to log times. One lucky run cannot shape it."""
 
 AUTO_SIZE = 20
 FEWEST_INSTANCES = 8
@@ -28,6 +29,7 @@ _LEAST_GAIN, _AMPLE_GAIN = 0.02, 0.05
 
 A few timeouts carry a PAR10, so on a few hundred instances even a large gain is within its standard error.
 """
+_PLAIN_SIZE = 3
 _FOLD_TREES = 50
 _TREES, _MOST_ENTRIES = 300, 150_000
 """The forest is smaller for many instances, since the script loads it at every start."""
@@ -64,6 +66,8 @@ class Problem:
     features: FeatureTable | None = None
     overhead: float = 0.0
     """The launcher's seconds, which one configuration does not need."""
+    hedges: bool = True
+    """Whether a selector's menu has schedules for neighbourhoods of instances."""
 
     def of(self, rows: Ints) -> "Problem":
         return replace(self, times=self.times[:, rows], features=self.features and self.features.of(rows))
@@ -77,6 +81,7 @@ class Problem:
             "parallel": self.cores > 1,
             "selector": self.features is not None and bool(usable_features(self.features)),
         }
+        kinds["plain"] = kinds["selector"] and self.clock.is_timed and self.cores == 1
         has_choice = instances >= FEWEST_INSTANCES and min(configurations, self.size) > 1
         return ["single", *(kind for kind, is_possible in kinds.items() if is_possible and has_choice)]
 
@@ -90,13 +95,20 @@ class Problem:
                 best = int(clock.cost(self.times).mean(axis=(0, 1)).argmin())
                 rules.append(Rule(kind, (((best, clock.limit),),)))
                 continue
+            if kind == "plain":
+                logarithmic = clock._replace(is_geometric=True)
+                plain = replace(self, clock=logarithmic, size=min(self.size, _PLAIN_SIZE), hedges=False)
+                rules.append(plain.fit(["selector"], trees)[0]._replace(kind=kind))
+                continue
             rule = Rule(
                 kind, find_schedule(samples, everyone, clock, 1 if kind == "schedule" else self.cores)
             )
             if kind == "selector" and self.features and usable_features(self.features):
                 first = self._before_features(times, rule.schedule, self.features.seconds)
                 left = max(clock.limit - length(first) - self.features.seconds.mean(), clock.limit / 2)
-                selector = fit_selector(times, self.features, clock._replace(limit=left), self.cores, trees)
+                selector = fit_selector(
+                    times, self.features, clock._replace(limit=left), self.cores, trees, hedges=self.hedges
+                )
                 rule = rule._replace(first=first, selector=selector)
             rules.append(rule.renumbered(dict(enumerate(columns))))
         return rules
@@ -160,11 +172,17 @@ def choose(problem: Problem) -> tuple[Rule, dict[Kind, Floats]]:
     finish = problem.cross_validate() if len(problem.kinds) > 1 else {}
     held_out, cost = {kind: each[: len(problem.times)] for kind, each in finish.items()}, problem.clock.cost
     costs = {kind: cost(each).mean(axis=0) for kind, each in finish.items()}
+    selector: Kind = "selector"
+    if "plain" in costs:  # the better of the two stands for both
+        if costs["plain"].mean() < costs["selector"].mean():
+            selector, costs["selector"], held_out["selector"] = "plain", costs["plain"], held_out["plain"]
+        del costs["plain"], held_out["plain"]
     best: Kind = "single"
     for kind in costs:
         if is_clear_gain(costs[best], costs[kind], problem.clock):
             best = kind
-    (rule,) = problem.fit([best], min(_TREES, max(_FOLD_TREES, _MOST_ENTRIES // problem.times.shape[1])))
+    trees = min(_TREES, max(_FOLD_TREES, _MOST_ENTRIES // problem.times.shape[1]))
+    (rule,) = problem.fit([selector if best == "selector" else best], trees)
     return _plainly_named(rule), held_out
 
 
@@ -180,7 +198,7 @@ def is_clear_gain(old: Floats, new: Floats, clock: Clock, standard_errors: float
 def _plainly_named(rule: Rule) -> Rule:
     """On all instances a kind may come down to a simpler one."""
     if rule.selector and len(rule.selector["menu"]) > 1:
-        return rule
+        return rule._replace(kind="selector")
     schedule = rule.selector["menu"][0] if rule.selector else rule.schedule
     return Rule(
         "parallel" if len(schedule) > 1 else "schedule" if len(schedule[0]) > 1 else "single", schedule

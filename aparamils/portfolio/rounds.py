@@ -33,6 +33,8 @@ _CAP_FACTOR = 5.0
 _PROMISING = 1.25
 """The least speed-up of the virtual best for which it is worth looking for further members."""
 _SHORTEST_ROUND = 0.02
+_BESIDE_MEMBERS: dict[str, Any] = {"stake_weight": 1.0, "easy_biases": (0.0, 0.0), "learns_hangs": False}
+"""A later round can gain only where the portfolio is slow, and a failure elsewhere costs it nothing."""
 
 
 class Rounds:
@@ -202,7 +204,9 @@ class Rounds:
         self._own = self._round_context(first)
         if ceilings and len(self._pairs) < len(set(context.scenario.train.instances)):
             self._own.max_runs = len(self._pairs)
-        self._search = Guided(self._own, ceilings, span=(start, self._end))
+        self._search = Guided(
+            self._own, ceilings, (start, self._end), **(_BESIDE_MEMBERS if ceilings else {})
+        )
         for run in context.history.log[: self._told]:
             self._search.tell(run)
 

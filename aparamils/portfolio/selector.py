@@ -42,7 +42,9 @@ def usable_features(features: FeatureTable) -> list[int]:
     return [at for at, known in enumerate(columns) if 2 * len(known) > len(features.values) and np.ptp(known)]
 
 
-def fit_selector(times: Floats, features: FeatureTable, clock: Clock, cores: int, trees: int) -> Selector:
+def fit_selector(
+    times: Floats, features: FeatureTable, clock: Clock, cores: int, trees: int, *, hedges: bool
+) -> Selector:
     """`times` is by sample, instance and member. Some feature must be usable."""
     random, usable = np.random.default_rng(0), usable_features(features)
     values = np.arcsinh(features.values[:, usable])
@@ -52,7 +54,7 @@ def fit_selector(times: Floats, features: FeatureTable, clock: Clock, cores: int
     medians = np.nanmedian(points, axis=0)
     forest = grow_forest(np.where(np.isnan(points), medians, points), _outputs(times, clock), trees, random)
     samples = clock.blurred(times)
-    menu = _menu(samples, forest, clock, cores, random)
+    menu = _menu(samples, forest, clock, cores, random, _NEIGHBOURHOODS * hedges)
     costs = np.array([clock.cost(finishing_times(samples, each)).mean(axis=0) for each in menu])
     costs = costs - costs.min(axis=0)
     costs = np.rint(costs / (costs.max() or 1.0) * _COST_SCALE)
@@ -83,13 +85,18 @@ def _outputs(times: Floats, clock: Clock) -> Floats:
 
 
 def _menu(
-    samples: Floats, forest: Forest, clock: Clock, cores: int, random: np.random.Generator
+    samples: Floats,
+    forest: Forest,
+    clock: Clock,
+    cores: int,
+    random: np.random.Generator,
+    neighbourhoods: int,
 ) -> list[Schedule]:
     """The best schedule for all instances, for some neighbourhoods, and on one core each member alone."""
     _, size, members = samples.shape
     menu: list[Schedule] = [(((member, clock.limit),),) for member in range(members if cores == 1 else 0)]
     menu.append(find_schedule(samples, np.ones(size), clock, cores))
-    for centre in random.permutation(size)[:_NEIGHBOURHOODS]:
+    for centre in random.permutation(size)[:neighbourhoods]:
         shares_leaf = forest.leaves == forest.leaves[:, centre, None]
         weights = (shares_leaf / shares_leaf.sum(axis=1, keepdims=True)).mean(axis=0)
         weights[centre] = 0.0

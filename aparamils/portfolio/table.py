@@ -58,7 +58,8 @@ def imported_results(history: RunHistory, cutoff: float) -> Results:
 def tabulate(scorer: Scorer, results: Results, incumbent: Configuration, train: Iterable[Instance]) -> Table:
     """On the incumbent's training instances, for all that have run on half of them.
 
-    A run that is missing or was capped counts as unsolved, so a portfolio never relies on what is not known.
+    A missing run counts as unsolved. So would a capped one, but only the incumbent's runs have no cap, and
+    it would then win by that alone. Its time is guessed halfway to twice the cutoff, on a log scale.
     """
     seeds: dict[Instance, list[int]] = {}
     allowed = set(train)
@@ -74,6 +75,7 @@ def tabulate(scorer: Scorer, results: Results, incumbent: Configuration, train: 
     cells = {each: own for each, own in cells.items() if sum(map(own.__contains__, instances)) >= least}
     depth = min(MOST_REPETITIONS, median_low([len(seeds[each]) for each in instances] or [1]))
     costs = np.full((depth, len(instances), len(cells)), np.inf)
+    is_solved = np.zeros(costs.shape, bool)
     for column, own in enumerate(cells.values()):
         for row, instance in enumerate(instances):
             runs = own.get(instance, {})
@@ -83,8 +85,11 @@ def tabulate(scorer: Scorer, results: Results, incumbent: Configuration, train: 
                 result = runs[ordered[repetition % len(ordered)]]
                 if scorer.solved(result) and not (scorer.timed and result.runtime > scorer.cutoff):
                     costs[repetition, row, column] = scorer.cost(result, instance)
+                    is_solved[repetition, row, column] = True
+                elif scorer.timed and is_capped(result, scorer.cutoff):
+                    costs[repetition, row, column] = math.sqrt(result.captime * 2 * scorer.cutoff)
     times, clock = _with_failures(scorer, costs)
-    return Table(instances, list(cells), times, np.isfinite(costs).mean(axis=0), clock)
+    return Table(instances, list(cells), times, is_solved.mean(axis=0), clock)
 
 
 def _by_instance(results: Mapping[Pair, RunResult]) -> dict[Instance, dict[int, RunResult]]:

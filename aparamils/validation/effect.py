@@ -19,6 +19,7 @@ _UNSEEN_FAILURES = 3.7
 _MOST_CAUTION = 8.0
 _RARITY = 20
 """The instance that a sample is supposed to lack is the hardest in a sample so many times as large."""
+_MORE_TIMEOUTS = 3
 _ROUNDING = 1e-12
 LEAST_POSITIVE = 1e-9
 """What a cost of 0 counts as in a geometric mean."""
@@ -169,6 +170,9 @@ def _unseen_instance(
         return None
     z, costs = NormalDist().inv_cdf(1 - 1 / (_RARITY * size)), []
     limit = scorer.limit if scorer.objective.measure in ("runtime", "wallclock", "runlength") else math.inf
+    # The limit hides a tail from the fit. The side that reaches it clearly more often has the longer one.
+    if (int((a >= limit).sum()) - int((b >= limit).sum())) * np.sign(gain) >= _MORE_TIMEOUTS:
+        return None
     for side in (a, b):
         logs = np.log(np.minimum(side, limit))
         above = logs[logs >= np.median(logs)] - np.median(logs)

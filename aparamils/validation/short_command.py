@@ -10,7 +10,7 @@ from aparamils.scenario.model import Scenario, Target
 from aparamils.scenario.placeholders import BY_NAME, placeholders_in
 from aparamils.space.configuration import Configuration, Value
 from aparamils.targets.command import example_command, repeat_line
-from aparamils.targets.template import Template
+from aparamils.targets.template import Template, options_text
 from aparamils.validation.batch import run_batch
 from aparamils.validation.comparison import Paired
 from aparamils.validation.findings import FEWEST_UNITS
@@ -72,7 +72,7 @@ def spelled(target: Target, name: str, values: Mapping[str, Value]) -> list[str]
     if not template.uses(key):
         in_file = template.uses("params_file") and not template.uses("params")
         if in_file:
-            return template.options({name: value}).splitlines()
+            return options_text(replace(target, params_file_header=""), {name: value}).splitlines()
         return template.parameter_words({name: value}) if target.wrapper or template.uses("params") else []
     variables = [f"{variable}={text}" for variable, text in target.env.items()]
     for words in (target.command, target.build, variables):
@@ -96,7 +96,7 @@ async def try_short_command(
     scenario, scorer = sitting.scenario, sitting.scenario.scorer
     values = needed_values(scenario, tested, shortens=True)
     known = [each for each in results if scorer.solved(each.incumbent)][:FEWEST_UNITS]
-    if values == tested.active or not known:
+    if tuned_command(scenario.spec, values) == tuned_command(scenario.spec, tested.active) or not known:
         return None
     pairs = [each.pair for each in known]
     rows = await run_batch(
@@ -123,6 +123,8 @@ async def try_short_command(
     if scorer.timed and all(row[2] < row[1] / 2 for row in costs):
         return False  # it may have printed its usage and ended
     is_shifted = all(row[2] > row[1] for row in costs) or all(row[2] < row[1] for row in costs)
+    if scorer.timed and not is_shifted and short < 2 * full:
+        return True  # on these few pairs the gain may be less than the noise
     return abs(short - full) <= (_NOISY_TOLERANCE if is_shifted else 1.0) * gain
 
 

@@ -117,3 +117,11 @@ def test_there_is_no_interval_where_the_sample_cannot_support_one():
 def test_the_largest_finite_costs_are_safe():
     found = effect([1.7e308] * 8, [-1.7e308] * 8, measure="quality")
     assert (found.direction, found.gain, found.interval) == (1, None, None) and found.p_value < 0.05
+
+
+def test_a_winner_is_not_supposed_to_time_out_where_only_the_loser_has():
+    rng = np.random.default_rng(0)
+    default = np.concatenate([np.full(4, 30.0), rng.lognormal(-1, 0.6, 96).clip(max=2.9)])
+    tuned = rng.lognormal(-3.5, 2.2, 100).clip(max=2.5)
+    found = measure_effect(Scorer(Objective(), 3.0), default.tolist(), tuned.tolist(), range(100))
+    assert found.direction == 1 and found.p_value < 0.05

@@ -105,6 +105,15 @@ def test_changes_are_spelled_as_the_program_takes_them():
     assert found.arguments == ["-O1", "--beta", "1", "C=1", "--fast"]
 
 
+def test_a_settings_files_header_is_no_change():
+    target = {"command": "solve {params_file} {instance}", "params_file_header": "threads = 1"}
+    scenario = Solver(None, target=target, parameters={"a": BIT, "b": BIT}).scenario
+    assert recommend(scenario, scenario.space.complete({"a": 1, "b": 1}), None).arguments == [
+        "a = 1",
+        "b = 1",
+    ]
+
+
 @pytest.mark.parametrize("place", ["{scratch}/out", "{scratch}"])
 def test_a_short_command_runs_as_it_is_and_never_takes_the_current_folder_for_scratch(place):
     script = "import os, sys; print(os.environ['FIXED'], *sys.argv[1:])"

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from aparamils.runs.cache import serve
 from aparamils.runs.history import Job, Run
 from aparamils.runs.records import Instance
 from aparamils.scenario.constraints import paired_means
@@ -78,6 +79,9 @@ class Model:
         """Whether proposals must leave alone what the incumbent has not changed."""
 
     def tell(self, run: Run) -> None:
+        # Beside a portfolio it makes no difference by how much a run is slower than that.
+        if self._context.scorer.cappable and (ceiling := self._ceilings.get(run.pair.instance)):
+            run = run._replace(result=serve(run.result, ceiling) or run.result)
         self.data.add(run)
         self._run_seconds += (run.result.wall - self._run_seconds) / min(max(1, self.data.count), 20)
         self._seconds_since_fit += run.result.wall
