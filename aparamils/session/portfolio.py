@@ -141,12 +141,12 @@ class PortfolioPhase:
         return test and test.to_json()
 
     async def _candidates(self, incumbent: Configuration) -> list[Configuration]:
-        """The members, and others with many runs. This loads what earlier sittings have stored."""
+        """The members, and others that ran as widely. This loads what earlier sittings have stored."""
         cache, space = self._recorder.history.cache, self._scenario.space
         for instance in self._database.instances().keys() & set(self._scenario.train.instances):
             await cache.prepare(instance)
         runs, found = Counter(id_ for id_, _ in cache.results()), [incumbent, *self._members]
-        least = min(runs[incumbent.id], len(self._scenario.train.instances)) / 2
+        least = min(runs[incumbent.id], len(self._scenario.train.instances))
         for id_, values in self._database.configurations().items():
             if runs[id_] >= least:
                 with suppress(InputError):

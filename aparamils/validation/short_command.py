@@ -9,7 +9,7 @@ from aparamils.scenario.changes import changes
 from aparamils.scenario.model import Scenario, Target
 from aparamils.scenario.placeholders import BY_NAME, placeholders_in
 from aparamils.space.configuration import Configuration, Value
-from aparamils.targets.command import example_command, repeat_line
+from aparamils.targets.command import example_command, repeat_line, tuned_command
 from aparamils.targets.template import Template, options_text
 from aparamils.validation.batch import run_batch
 from aparamils.validation.comparison import Paired
