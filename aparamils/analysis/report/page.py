@@ -31,10 +31,11 @@ _COSTLIEST = 5
 def render_report(session: StoredSession) -> str:
     name = session.folder.resolve().name
     style = Html(files(__package__).joinpath("style.css").read_text("utf-8"))
+    first = [_opening(session, name), portfolio.portfolio_section(session.result)]
+    test = session.result.portfolio and session.result.portfolio.test
     page = tag(
         "main",
-        _opening(session, name),
-        portfolio.portfolio_section(session.result),
+        *(first[::-1] if test and test.recommended else first),  # what to do goes first
         figures.trade_off(session.scenario, session.result),
         _changes(session),
         verdicts.groups(session.result.validation),
