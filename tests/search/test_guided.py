@@ -118,9 +118,11 @@ def test_a_tiny_budget_is_not_spent_on_probes_that_are_never_raced(runs, workers
         return 0.1 + 0.1 * (values["x"] - 7) ** 2 * (1 + 0.1 * luck(values, instance, seed))
 
     space = compile_space([Range("x", 0, 10, 0.5), Range("idle", 0, 1, 0.5)])
-    for seed in range(5):
-        outcome, _ = search(Scripted(space, cost, measure=measure), runs=runs, workers=workers, seed=seed)
-        assert abs(outcome.incumbent.active["x"] - 7) < 6
+    landscape = Scripted(space, cost, measure=measure)
+    found = [search(landscape, runs=runs, workers=workers, seed=seed)[0].incumbent for seed in range(5)]
+    misses = [abs(each.active["x"] - 7) for each in found]  # the default misses by 6.5
+    assert statistics.mean(misses) < (2 if runs == 12 else 0.2)
+    assert max(misses) < (4.5 if runs == 12 else 0.5)
 
 
 def test_probes_are_not_given_the_cutoff_because_most_runs_stagnate():

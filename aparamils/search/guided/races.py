@@ -108,16 +108,17 @@ class Races:
         may_cap = context.capping != "none" and not is_front and self._incumbents.is_feasible
         own = costs[race.challenger]
         for k in self._order(race):
+            if (race.challenger.id, costs.pairs[k]) in pending:
+                continue
             # Above this time the race is lost. A run that is repeated gets at least twice as long.
             known = float(np.nan_to_num(own.costs[k]))
             seconds = max(max(rival.costs[k], known) + race.slack, 2 * known)
             is_capped = may_cap and not math.isnan(rival.costs[k])
             job = costs.job(race.challenger, costs.pairs[k], seconds if is_capped else math.inf, race.chain)
-            if job.key not in pending:
-                race.pending.append(job)
-                yield job
-                if len(race.pending) >= width:
-                    return
+            race.pending.append(job)
+            yield job
+            if len(race.pending) >= width:
+                return
 
     def _order(self, race: Race) -> list[int]:
         """Failures carry the objective, so the rival's come first, unless they look hopeless for all."""
