@@ -241,7 +241,7 @@ class Rounds:
             for member in self.members
             if not context.history.referee.is_wrong(member)
         }
-        return tabulate(context.scorer, results, self.incumbent, context.scenario.train.instances)
+        return tabulate(context.scenario, results, self.incumbent)
 
     def _round_context(self, first: Configuration, *, is_first: bool = False) -> Context:
         """A round has its own incumbent, which is the session's only until the table has a column."""

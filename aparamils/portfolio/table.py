@@ -10,6 +10,7 @@ import numpy as np
 from aparamils.portfolio.schedules import Clock, Floats
 from aparamils.runs.history import Origin, RunHistory, is_capped
 from aparamils.runs.records import Instance, Pair, RunResult
+from aparamils.scenario.model import Scenario
 from aparamils.scenario.scoring import Scorer
 from aparamils.space.configuration import Configuration
 
@@ -55,14 +56,16 @@ def imported_results(history: RunHistory, cutoff: float) -> Results:
     return {each: own for each, own in results.items() if each not in wrong}
 
 
-def tabulate(scorer: Scorer, results: Results, incumbent: Configuration, train: Iterable[Instance]) -> Table:
+def tabulate(scenario: Scenario, results: Results, incumbent: Configuration) -> Table:
     """On the incumbent's training instances, for all that have run on half of them.
 
-    A missing run counts as unsolved. So would a capped one, but only the incumbent's runs have no cap, and
-    it would then win by that alone. Its time is guessed halfway to twice the cutoff, on a log scale.
+    A missing or capped run counts as unsolved. But under seeds a capped one may be bad luck, and the
+    incumbent, which has no caps, would win by that alone. There its time is guessed halfway to twice the
+    cutoff, on a log scale.
     """
     seeds: dict[Instance, list[int]] = {}
-    allowed = set(train)
+    scorer, allowed = scenario.scorer, set(scenario.train.instances)
+    guesses = scorer.timed and not scenario.target.deterministic
     for pair, result in results.get(incumbent, {}).items():
         if pair.instance in allowed and not is_capped(result, scorer.cutoff):
             seeds.setdefault(pair.instance, []).append(pair.seed)
@@ -86,7 +89,7 @@ def tabulate(scorer: Scorer, results: Results, incumbent: Configuration, train: 
                 if scorer.solved(result) and not (scorer.timed and result.runtime > scorer.cutoff):
                     costs[repetition, row, column] = scorer.cost(result, instance)
                     is_solved[repetition, row, column] = True
-                elif scorer.timed and is_capped(result, scorer.cutoff):
+                elif guesses and is_capped(result, scorer.cutoff):
                     costs[repetition, row, column] = math.sqrt(result.captime * 2 * scorer.cutoff)
     times, clock = _with_failures(scorer, costs)
     return Table(instances, list(cells), times, is_solved.mean(axis=0), clock)

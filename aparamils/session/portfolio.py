@@ -117,7 +117,7 @@ class PortfolioPhase:
                 )
             else:
                 results = imported_results(recorder.history, scenario.target.cutoff)
-            table = await run_sync(tabulate, scenario.scorer, results, incumbent, scenario.train.instances)
+            table = await run_sync(tabulate, scenario, results, incumbent)
             if not table.instances:
                 recorder.warn("no portfolio was built, since the incumbent has no run on a training instance")
                 return False

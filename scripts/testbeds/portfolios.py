@@ -99,7 +99,7 @@ def searched_portfolio(world: World, scenario, features) -> Portfolio:
     rounds = search.strategy
     tried = [*rounds.members, *(run.configuration for run in search.history.log)]
     results = own_results(search.history, tried, scenario.target.cutoff)
-    table = tabulate(scenario.scorer, results, rounds.incumbent, scenario.train.instances)
+    table = tabulate(scenario, results, rounds.incumbent)
     rows = [Features(features(instance)) for instance in table.instances]
     return Portfolio(scenario, build_portfolio(scenario, table, rows, {}, 0.0))
 
