@@ -37,7 +37,6 @@ class Simplifier:
         self._is_relative = is_multiplicative(context.scenario.objective)
         self._spent = 0.0
         """Of the tolerance."""
-        self.unsimplified: Configuration | None = None
         self.result: Configuration | None = None
         """The incumbent that the last pass ended with."""
 
@@ -115,7 +114,6 @@ class Simplifier:
         allowance = allowed * unit + math.ulp(rank(before).score.cost)
         yield (race := Race(simpler, margin, allowance=allowance, least_pairs=least_pairs))
         if race.won:
-            self.unsimplified = self.unsimplified or before
             if not luck and unit:
                 loss = (rank(simpler).score.cost - rank(before).score.cost) / unit
             self._spent += max(0, loss)

@@ -61,11 +61,6 @@ class Guided:
     def incumbent_pairs(self) -> Sequence[Pair]:
         return [self._incumbents.costs.pairs[k] for k in self._incumbents.finished.tolist()]
 
-    @property
-    def unsimplified(self) -> Configuration:
-        """The incumbent before any change was taken back."""
-        return self._simplifier.unsimplified or self.incumbent
-
     def jobs(self, free: int) -> Iterator[Job]:
         self._incumbents.review()
         self._follow_phase()
